@@ -1,0 +1,1 @@
+"""Source-to-source automatic differentiation for ordinary Python and NumPy."""
