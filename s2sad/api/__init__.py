@@ -1,0 +1,1 @@
+"""The transforms that users call, and the choice of compiled code for each call."""

@@ -1,0 +1,134 @@
+"""The few helpers that generated code calls.
+
+Each needs NumPy and the other helpers alone, because its source is written into emitted modules.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+def unbroadcast(adjoint: Any, shape: Any) -> Any:
+    """Sum `adjoint` over the axes along which an array of this shape was broadcast."""
+    wide = np.shape(adjoint)
+    if wide == shape:
+        return adjoint
+    if not shape:
+        return np.sum(adjoint)
+    extra = len(wide) - len(shape)
+    if extra < 0:  # an assignment drops leading axes of length 1
+        return np.reshape(unbroadcast(adjoint, shape[-extra:]), shape)
+    axes = [k for k in range(len(wide)) if k < extra or shape[k - extra] != wide[k]]
+    return np.reshape(np.sum(adjoint, axis=tuple(axes)), shape)
+
+
+def times(a: Any, b: Any) -> Any:
+    """A product that is 0 where either factor is, even if the other is not finite."""
+    if isinstance(a, float) and isinstance(b, float):
+        return a * b if a and b else 0.0
+    with np.errstate(invalid="ignore"):
+        product = a * b
+    return np.where((a == 0) | (b == 0), 0, product)[()] if np.isnan(product).any() else product
+
+
+def over(derivative: Any, divisor: Any) -> Any:
+    """A quotient that is 0 where `derivative` is, even if `divisor` is 0 or NaN."""
+    if isinstance(derivative, float) and isinstance(divisor, float):
+        return derivative / divisor if derivative else 0.0
+    with np.errstate(invalid="ignore"):
+        quotient = derivative / divisor
+    return np.where(derivative == 0, 0, quotient)[()] if np.isnan(quotient).any() else quotient
+
+
+def as_real(x: Any) -> Any:
+    """A number as a float, and anything else as an array of floats."""
+    if isinstance(x, (int, float)):
+        return float(x)
+    x = np.asarray(x)
+    return x if x.dtype.kind == "f" else x.astype(float, casting="same_kind")
+
+
+def own(x: Any) -> Any:
+    """`x` in memory of its own."""
+    return x.copy() if isinstance(x, np.ndarray) else x
+
+
+def remake(cls: Any, **fields: Any) -> Any:
+    """An instance of a dataclass with these fields, whatever its constructor would check or derive."""
+    instance = object.__new__(cls)
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
+    return instance
+
+
+def matmul_left(adjoint: Any, b: Any, shape: Any) -> Any:
+    """The adjoint of `a` in `a @ b`, for any ranks; `shape` is that of `a`."""
+    if np.ndim(b) == 1:
+        return np.multiply.outer(adjoint, b)
+    if len(shape) == 1:
+        return unbroadcast((b @ adjoint[..., None])[..., 0], shape)
+    return unbroadcast(adjoint @ np.swapaxes(b, -1, -2), shape)
+
+
+def matmul_right(adjoint: Any, a: Any, shape: Any) -> Any:
+    """The adjoint of `b` in `a @ b`, for any ranks; `shape` is that of `b`."""
+    if len(shape) == 1:
+        return np.tensordot(adjoint, a, np.ndim(adjoint))
+    if np.ndim(a) == 1:
+        return a[:, None] * adjoint[..., None, :]
+    return unbroadcast(np.swapaxes(a, -1, -2) @ adjoint, shape)
+
+
+def dot_left(adjoint: Any, b: Any, shape: Any) -> Any:
+    """The adjoint of `a` in `np.dot(a, b)`, for any ranks; `shape` is that of `a`."""
+    if not shape or np.ndim(b) == 0:
+        return unbroadcast(adjoint * b, shape)
+    return np.tensordot(adjoint, np.moveaxis(b, max(np.ndim(b) - 2, 0), -1), np.ndim(b) - 1)
+
+
+def dot_right(adjoint: Any, a: Any, shape: Any) -> Any:
+    """The adjoint of `b` in `np.dot(a, b)`, for any ranks; `shape` is that of `b`."""
+    if not shape or np.ndim(a) == 0:
+        return unbroadcast(adjoint * a, shape)
+    shared = np.tensordot(np.moveaxis(a, -1, 0), adjoint, np.ndim(a) - 1)
+    return np.moveaxis(shared, 0, max(len(shape) - 2, 0))
+
+
+def last_writes(shape: Any, index: Any) -> Any:
+    """Which of the writes `a[index] = ...` survive, where the index names an entry more than once."""
+    writer = np.empty(shape, np.intp)
+    order = np.arange(np.size(writer[index])).reshape(np.shape(writer[index]))
+    writer[index] = order
+    return writer[index] == order
+
+
+def cofactors(a: Any) -> Any:
+    """The cofactor matrix, which is the gradient of the determinant, of singular matrices too."""
+    determinant = np.linalg.det(a)
+    if np.all(np.abs(determinant) > 1e-10 * np.prod(np.linalg.norm(a, axis=-1), axis=-1)):
+        return determinant[..., None, None] * np.swapaxes(np.linalg.inv(a), -1, -2)
+    if not np.all(np.isfinite(a)):
+        return a * np.nan
+    u, s, vh = np.linalg.svd(a)
+    others = np.prod(np.where(np.eye(a.shape[-1], dtype=bool), 1, s[..., None, :]), axis=-1)
+    sign = np.linalg.det(u) * np.linalg.det(vh)
+    return sign[..., None, None] * np.conj((u * others[..., None, :]) @ vh)
+
+
+def cofactors_tangent(a: Any, direction: Any) -> Any:
+    """The derivative of `cofactors` at `a` along `direction`, at singular matrices too."""
+    u, s, vh = np.linalg.svd(a)
+    turned = np.conj(np.swapaxes(u, -1, -2)) @ direction @ np.conj(np.swapaxes(vh, -1, -2))
+    eye = np.eye(a.shape[-1], dtype=bool)
+    others = ~eye * np.prod(np.where(eye[:, None] | eye, 1, s[..., None, None, :]), axis=-1)
+    diagonal = others @ np.diagonal(turned, axis1=-2, axis2=-1)[..., None]
+    inner = eye * diagonal - others * np.swapaxes(turned, -1, -2)
+    sign = np.linalg.det(u) * np.linalg.det(vh)
+    return sign[..., None, None] * (np.conj(u) @ inner @ np.conj(vh))
+
+
+def stop_gradient(x: Any) -> Any:
+    """Return `x`, and pass no derivative."""
+    return x

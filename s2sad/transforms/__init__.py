@@ -1,0 +1,1 @@
+"""Differentiation, as passes from graph to graph."""
