@@ -1,0 +1,174 @@
+"""Levels: which numbers and arrays are active, for each derivative that is being taken in this thread.
+
+User code sees real floats and arrays, so activity goes by identity: of the object for a scalar, and of the
+allocation for an array. Whatever only moves references therefore carries derivatives along for free.
+
+Levels nest. An operation is handled by the innermost level at which an operand is active, and that level
+does all its arithmetic `through` the levels outside it, which differentiate it in turn.
+"""
+
+from __future__ import annotations
+
+import abc
+import sys
+import threading
+from typing import Any
+
+import numpy as np
+
+from s2sad.activity.hooks import HOOKS, Function
+from s2sad.activity.layout import Allocation, Array, may_repeat, root_of
+
+SCALARS = (float, complex, np.inexact)
+NUMBERS = (int, float, complex, np.number, np.bool_)
+
+
+class Level(abc.ABC):
+    """One derivative in progress. Its abstract methods are called with the outer level current."""
+
+    def __init__(self, outer: Level | None) -> None:
+        self.outer = outer
+        self.scalars: dict[int, tuple[Any, Any]] = {}
+        """By identity, each active scalar (kept alive, so that the identity stays its own) and its shadow."""
+        self.arrays: dict[int, Allocation] = {}
+        self.linear_in: Any = None
+        """The tangent rule whose directions are the variables of this level, if there is one."""
+        self._crowded = 1 << 14
+
+    def holds(self, value: Any) -> bool:
+        if isinstance(value, np.ndarray):
+            return id(root_of(value)) in self.arrays and value.dtype.kind in "fc"
+        return id(value) in self.scalars
+
+    def mark(self, scalar: Any, shadow: Any) -> None:
+        scalars = self.scalars
+        scalars[id(scalar)] = scalar, shadow
+        if len(scalars) > self._crowded:
+            # Two references are the table's and the argument's: nobody else can ever present that scalar.
+            for key in [key for key, entry in scalars.items() if sys.getrefcount(entry[0]) <= 2]:
+                del scalars[key]
+            self._crowded = max(self._crowded, 2 * len(scalars))
+
+    def allocation(self, array: Array) -> Allocation:
+        """The allocation of `array`, which becomes active if it was not."""
+        key, arrays = id(root_of(array)), self.arrays
+        found = arrays.get(key)
+        if found is None:
+            found = arrays[key] = Allocation(array, lambda _: arrays.pop(key, None))
+            found.shadow = self.new_shadow(found)
+        return found
+
+    def close(self) -> None:
+        self.scalars.clear()
+        self.arrays.clear()
+
+    def overlook(self) -> bool:
+        """Give up on a call that has no derivative, and say so, if this level is only a check."""
+        return False
+
+    @abc.abstractmethod
+    def new_shadow(self, allocation: Allocation) -> Any:
+        """What to keep for an allocation that has been constant so far."""
+
+    @abc.abstractmethod
+    def apply(self, kernel: Any, args: tuple[Any, ...], active: tuple[bool, ...]) -> Any:
+        """The value of a generated kernel."""
+
+    @abc.abstractmethod
+    def read(self, array: Array, index: Any, value: Any) -> None:
+        """Note that `value` is a new copy of `array[index]`."""
+
+    @abc.abstractmethod
+    def write(self, array: Array, index: Any, value: Any, add: bool) -> None:
+        """Note that `array[index] = value` was done, or with `add`, `np.add.at(array, index, value)`."""
+
+
+class _State(threading.local):
+    level: Level | None = None
+
+
+state = _State()
+
+
+def running() -> bool:
+    """Whether some level is on in this thread."""
+    return state.level is not None
+
+
+def owner(*values: Any) -> Level | None:
+    """The innermost level at which one of these numbers or arrays is active."""
+    level = state.level
+    while level is not None:
+        for value in values:
+            if level.holds(value):
+                return level
+        level = level.outer
+    return None
+
+
+def under(level: Level | None, function: Function, /, *args: Any, **kwargs: Any) -> Any:
+    """Call `function` with `level` current."""
+    before, state.level = state.level, level
+    try:
+        return function(*args, **kwargs)
+    finally:
+        state.level = before
+
+
+def through(function: Function) -> Function:
+    """`function`, in the form that the current levels differentiate."""
+    return function if state.level is None else HOOKS.link(function)  # type: ignore[no-any-return]
+
+
+def is_inexact(value: Any) -> bool:
+    """Whether `value` is a number or array that can carry a derivative."""
+    return value.dtype.kind in "fc" if isinstance(value, np.ndarray) else isinstance(value, SCALARS)
+
+
+def is_complex(value: Any) -> bool:
+    return (
+        value.dtype.kind == "c"
+        if isinstance(value, np.ndarray)
+        else isinstance(value, complex | np.complexfloating)
+    )
+
+
+def same_number(new: Any, old: Any) -> Any:
+    """Give the scalar `new`, a conversion of `old`, the derivatives that `old` has."""
+    level = state.level
+    while level is not None:
+        if entry := level.scalars.get(id(old)):
+            level.mark(new, entry[1])
+        level = level.outer
+    return new
+
+
+def untracked(value: Any) -> Any:
+    """A copy of a number or array that is active nowhere."""
+    if isinstance(value, np.ndarray):
+        return value.copy("K")
+    negated = -value  # Negation is exact, and the only sure way to a new object of the same type.
+    return -negated
+
+
+def fresh(value: Any) -> Any:
+    """A copy of a number or array with an identity of its own, and its derivatives at the current levels."""
+    copy = untracked(value)
+    if not isinstance(value, np.ndarray):
+        return same_number(copy, value)
+    if owner(value):
+        HOOKS.store(copy, ..., value)
+    return copy
+
+
+def unshared(value: Any, args: tuple[Any, ...]) -> Any:
+    """The result of a kernel as an object of its own: it may have returned an operand, or a constant."""
+    if not isinstance(value, np.ndarray):
+        return fresh(value)
+    if value.base is not None and (may_repeat(value) or not value.flags.writeable):
+        return fresh(value)
+    root = root_of(value)
+    for arg in args:
+        if isinstance(arg, np.ndarray) and root_of(arg) is root:
+            return fresh(value)
+    return value
