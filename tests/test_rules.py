@@ -14,6 +14,9 @@ from rule_cases.oracle import flatten, unflatten
 import s2sad
 from s2sad import registry
 
+# The cases at the edges of domains make NumPy warn, with or without derivatives.
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
 FAMILIES = families()
 CASES = [pytest.param(case, id=f"{name}-{case.name}") for name, cases in FAMILIES.items() for case in cases]
 BATCH = 40

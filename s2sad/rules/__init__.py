@@ -1,7 +1,7 @@
 """How each library function is differentiated. Importing this package fills the registry."""
 
-from s2sad.registry import METHODS, lookup
-from s2sad.rules import constants, indexing, joining, linalg, products, reductions, shapes, ufuncs
+from s2sad.registry import METHODS, lookup, when_imported
+from s2sad.rules import constants, indexing, joining, linalg, products, reductions, scalars, shapes, ufuncs
 
 __all__ = [
     "METHODS",
@@ -12,6 +12,9 @@ __all__ = [
     "lookup",
     "products",
     "reductions",
+    "scalars",
     "shapes",
     "ufuncs",
 ]
+
+when_imported("scipy.special", "s2sad.rules.special")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 import warnings
 from typing import Any
 
@@ -94,6 +96,8 @@ def is_call(op: Op) -> bool:
 _CONSTANT = (
     np.argmax, np.argmin, np.argsort, np.searchsorted, np.count_nonzero, np.flatnonzero, np.digitize,
     np.any, np.all, np.allclose, np.isclose, np.array_equal, np.round, np.eye, np.identity, np.tri,
+    np.around, np.fix, np.isposinf, np.isneginf, np.isreal, np.iscomplex, np.iscomplexobj, np.isrealobj,
+    round, math.isclose, math.ulp, cmath.isclose,
 )  # fmt: skip
 constant(*_CONSTANT, np.shape, np.ndim, np.size, np.zeros_like, np.ones_like, np.empty_like)
 pure(*_CONSTANT, np.arange, np.linspace, np.logspace)

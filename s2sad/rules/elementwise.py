@@ -54,7 +54,10 @@ OPERATORS: dict[Any, str] = {
 ELEMENTWISE: dict[Any, Primitive] = {}
 """Each elementwise primitive, under the first function that it was declared with."""
 
-_SCALAR_TWINS = {np.sin: math.sin, np.cos: math.cos}
+STAGED: set[int] = set()
+"""The identities of all the functions that are elementwise primitives."""
+
+_SCALAR_TWINS = {np.sin: math.sin, np.cos: math.cos, np.sinh: math.sinh, np.cosh: math.cosh, np.exp: math.exp}
 """Faster on floats, and safe in the derivative of a `math` function: they raise only where it would."""
 _beside_math: contextvars.ContextVar[bool] = contextvars.ContextVar("beside_math", default=False)
 
@@ -98,6 +101,7 @@ def elementwise(
 
     for via in functions:
         primitive(via)(functools.partial(stage, via))
+        STAGED.add(id(via))
     if not passes:
         constant(*functions)
     ELEMENTWISE[function] = made
@@ -131,6 +135,8 @@ def _spell(op: Op) -> str:
 
 
 def _is_scalar_function(function: Any) -> bool:
+    if function in (complex, runtime.polygamma):
+        return True
     return isinstance(function, python_types.BuiltinFunctionType) and function.__module__ in ("math", "cmath")
 
 
@@ -147,7 +153,7 @@ def _result_type(via: Any, values: list[Value]) -> Number:
     if _is_scalar_function(via):
         if any(number.rank not in (0, None) for number in numbers):
             raise NotStatic(f"{via.__name__} of an array")
-        return _sampled(via, tuple((types.F64, Form.PYTHON) for _ in numbers))
+        return _sampled(via, tuple((number.dtype, Form.PYTHON) for number in numbers))
     result = _sampled(via, tuple((number.dtype, number.form) for number in numbers))
     exponent = values[-1]
     if via in (operator.pow, pow) and result.kind == "i" and result.form is not Form.NUMPY:
@@ -229,14 +235,14 @@ def over(a: Any, b: Any) -> Value:
     return apply(runtime.over, a, b)
 
 
-def _power_by_base(d: Value, x: Value, y: Value, _: Value) -> Value | None:
+def power_by_base(d: Value, x: Value, y: Value, _: Value) -> Value | None:
     if isinstance(y, Const):
         return None if y.value == 0 else d * (y.value * x ** (y.value - 1))
     # At 0 ** 0 the exponent stays 0, so that the slope is 0 and not 0 * inf.
     return d * (y * x ** (y - (np.not_equal(y, 0) | np.not_equal(x, 0))))
 
 
-def _power_by_exponent(d: Value, x: Value, _: Value, z: Value) -> Value:
+def power_by_exponent(d: Value, x: Value, _: Value, z: Value) -> Value:
     if isinstance(x, Const) and x.number.kind != "c" and x.value > 0:
         return d * (z * math.log(x.value))
     base = x + np.equal(x, 0)
@@ -270,7 +276,7 @@ DIVIDE = elementwise(
     joint=_quotient(operator.truediv),
     transpose=transposes(lambda bar, x, y: bar / conj(y), None),
 )
-POWER = elementwise(np.power, _power_by_base, _power_by_exponent, also=(operator.pow, pow, math.pow))
+POWER = elementwise(np.power, power_by_base, power_by_exponent, also=(operator.pow, pow, math.pow))
 TIMES = elementwise(
     runtime.times,
     lambda d, x, y, z: times(d, y),

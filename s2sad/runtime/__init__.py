@@ -104,6 +104,20 @@ def last_writes(shape: Any, index: Any) -> Any:
     return writer[index] == order
 
 
+def solve_triangle(a: Any, b: Any, lower: bool) -> Any:
+    """`np.linalg.solve` by substitution, for a matrix whose other triangle holds zeros."""
+    if np.ndim(b) == 1:
+        return solve_triangle(a, b[:, None], lower)[..., 0]
+    half = a.shape[-1] // 2
+    if half < 24 or a.shape[-1] != b.shape[-2]:  # LAPACK does not pivot in an upper triangle
+        order = slice(None, None, -1 if lower else 1)
+        return np.ascontiguousarray(np.linalg.solve(a[..., order, order], b[..., order, :])[..., order, :])
+    first, second = (slice(half), slice(half, None))[:: 1 if lower else -1]
+    known = solve_triangle(a[..., first, first], b[..., first, :], lower)
+    rest = solve_triangle(a[..., second, second], b[..., second, :] - a[..., second, first] @ known, lower)
+    return np.concatenate((known, rest) if lower else (rest, known), axis=-2)
+
+
 def cofactors(a: Any) -> Any:
     """The cofactor matrix, which is the gradient of the determinant, of singular matrices too."""
     determinant = np.linalg.det(a)
@@ -132,3 +146,26 @@ def cofactors_tangent(a: Any, direction: Any) -> Any:
 def stop_gradient(x: Any) -> Any:
     """Return `x`, and pass no derivative."""
     return x
+
+
+def polygamma(order: int, x: float) -> float:
+    """Derivative `order + 1` of `math.lgamma` at a number."""
+    x, total, sign = float(x), 0.0, 1.0 if order % 2 else -1.0
+    factorial = 1.0
+    for k in range(2, order + 1):
+        factorial *= k
+    if order == 0 and x < -20:
+        x, total = 1 - x, np.pi / np.tan(np.pi * (x % 1))
+    elif x < -1e6:
+        return np.nan
+    while x < 20:
+        total += x ** -(order + 1)
+        x += 1
+    # The Euler-Maclaurin formula gives the rest of the sum.
+    total += (x**-order / order if order else -np.log(x)) + x ** -(order + 1) / 2
+    term, k = (order + 1) * x ** -(order + 2) / 2, 2
+    for bernoulli in (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6):
+        total += bernoulli * term
+        term *= (order + k) * (order + k + 1) / ((k + 1) * (k + 2) * x * x)
+        k += 2
+    return float(sign * factorial * total)

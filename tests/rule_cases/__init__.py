@@ -33,16 +33,16 @@ class Case:
     rtol: wider only where the function itself stops an iteration at a tolerance.
     """
 
-    def __init__(self, function, *args, wrt=None, covers=(), gradient=None, order=2, rtol=1e-7):
+    def __init__(self, function, *args, wrt=None, covers=(), gradient=None, order=2, rtol=1e-7, name=None):
         self.function, self.args, self.gradient, self.rtol = function, args, gradient, rtol
         self.order = order if gradient is None else 1
         if wrt is None:
             wrt = [k for k, arg in enumerate(args) if flatten(arg).size]
         self.wrt = (wrt,) if isinstance(wrt, int) else tuple(wrt)
         self.covers = [*covers, *_named_by(function, set())]
+        self.name = name or self._default_name()
 
-    @property
-    def name(self):
+    def _default_name(self):
         """The function's name. A lambda goes by what it calls, so that `pytest -k` finds it."""
         names = [getattr(function, "__name__", "") for function in (self.function, *self.covers)]
         if names[0] != "<lambda>":
