@@ -1,7 +1,18 @@
 """How each library function is differentiated. Importing this package fills the registry."""
 
 from s2sad.registry import METHODS, lookup, when_imported
-from s2sad.rules import constants, indexing, joining, linalg, products, reductions, scalars, shapes, ufuncs
+from s2sad.rules import (
+    constants,
+    indexing,
+    joining,
+    linalg,
+    products,
+    reductions,
+    scalars,
+    shapes,
+    ufunc_methods,
+    ufuncs,
+)
 
 __all__ = [
     "METHODS",
@@ -14,6 +25,7 @@ __all__ = [
     "reductions",
     "scalars",
     "shapes",
+    "ufunc_methods",
     "ufuncs",
 ]
 
