@@ -1,1 +1,15 @@
-"""Passes that make a graph smaller and faster without changing what it computes."""
+"""Passes that make a graph shorter and faster, and keep its meaning."""
+
+from s2sad.ir.graph import Block
+from s2sad.optimize.dead import remove_dead
+from s2sad.optimize.hoist import hoist
+from s2sad.optimize.simplify import simplify
+
+
+def optimize(graph: Block) -> Block:
+    for _ in range(2):
+        remove_dead(graph)
+        hoist(graph)
+        graph = simplify(graph)
+    remove_dead(graph)
+    return graph

@@ -35,10 +35,10 @@ def times(a: Any, b: Any) -> Any:
 
 def over(derivative: Any, divisor: Any) -> Any:
     """A quotient that is 0 where `derivative` is, even if `divisor` is 0 or NaN."""
-    if isinstance(derivative, float) and isinstance(divisor, float):
+    if isinstance(derivative, float) and isinstance(divisor, float) and (divisor or not derivative):
         return derivative / divisor if derivative else 0.0
     with np.errstate(invalid="ignore"):
-        quotient = derivative / divisor
+        quotient = np.divide(derivative, divisor)
     return np.where(derivative == 0, 0, quotient)[()] if np.isnan(quotient).any() else quotient
 
 

@@ -1,0 +1,168 @@
+"""The derivatives of single library calls, compiled by the static tier for the linker to put together."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import operator
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from s2sad.backend.functions import Function, write_function
+from s2sad.backend.modules import load, with_imports
+from s2sad.errors import NotStatic
+from s2sad.ir import types
+from s2sad.ir.builder import Copier, building
+from s2sad.ir.graph import Block, Origin, Value
+from s2sad.ir.types import Form, Number
+from s2sad.rules import lookup
+from s2sad.rules.elementwise import DIVIDE, POWER, STAGED
+from s2sad.rules.spelling import holes
+from s2sad.transforms import modes
+from s2sad.transforms.activity import varied
+from s2sad.transforms.guard import guard, is_selection
+from s2sad.transforms.split import split
+
+Compiled = Callable[..., Any]
+
+
+def _compile(name: str, graph: Block, returns: str) -> Compiled:
+    names = [f"a{k}" for k in range(len(graph.params))]
+    text = write_function(Function(name, ", ".join(names), names, graph, names, returns, separate=False))
+    compiled: Compiled = load(with_imports(text), name)[name]
+    return compiled
+
+
+def _infinite_at_poles(graph: Block) -> Block:
+    """Python's floats raise where a slope is infinite, and NumPy's do not."""
+    for op in graph.ops:
+        python = all(isinstance(v.type, Number) and v.type.form is Form.PYTHON for v in op.operands)
+        if python and op.origin is not Origin.USER:
+            if op.primitive is DIVIDE or op.primitive is POWER:
+                op.attrs = {"via": np.divide if op.primitive is DIVIDE else np.power}
+    return graph
+
+
+class Kernel:
+    """One call, for one signature. Each of its functions is compiled when it is first asked for."""
+
+    def __init__(self, name: str, graph: Block, inputs: list[int]) -> None:
+        self._name, self._graph, self._inputs = name, graph, inputs
+        self._passes = graph.results[0] in varied(graph, (graph.params[k] for k in inputs))
+        self._forward = modes.forward(graph, inputs, [0] * self._passes)
+        self.selects = any(is_selection(op) for op in self._forward.ops)
+        """It leaves zeros that have to stay zeros."""
+        self._pullbacks: dict[bool, Compiled] = {}
+
+    @functools.cached_property
+    def tangent(self) -> Compiled:
+        """`(*args, *tangents of the active ones) -> (value, tangent)`"""
+        return self._jvp(self._forward)
+
+    @functools.cached_property
+    def guarded_tangent(self) -> Compiled:
+        """Like `tangent`, for tangents that hold the zeros of a selection."""
+        return self._jvp(modes.forward(self._graph, self._inputs, [0] * self._passes, masked=True))
+
+    def _jvp(self, graph: Block) -> Compiled:
+        return _compile(
+            f"{self._name}_jvp", _infinite_at_poles(graph), "_0, _1" if self._passes else "_0, None"
+        )
+
+    @functools.cached_property
+    def _halves(self) -> tuple[Block, Block]:
+        graph = modes.reverse(self._graph, self._inputs, [0] * self._passes, seeded=True)
+        return split(_infinite_at_poles(graph), len(self._graph.params), 1)
+
+    @functools.cached_property
+    def linear(self) -> bool:
+        """Its pullback needs no numbers from the call."""
+        return not any(isinstance(v.type, Number) for v in self._halves[0].results[1:])
+
+    @functools.cached_property
+    def forward(self) -> Compiled:
+        """`(*args) -> (value, saved)`"""
+        graph = self._halves[0]
+        count = len(graph.results)
+        return _compile(f"{self._name}_forward", graph, f"_0, ({holes(1, count)}{',' * (count > 1)})")
+
+    def backward(self, guarded: bool) -> Compiled:
+        """`(*saved, adjoint) -> adjoints of the active arguments`"""
+        if guarded not in self._pullbacks:
+            self._pullbacks[guarded] = self._pullback(guarded)
+        return self._pullbacks[guarded]
+
+    def _pullback(self, guarded: bool) -> Compiled:
+        if not self._passes:
+            return _compile("nothing", Block([Value(types.OPAQUE)]), "None, " * len(self._inputs))
+        graph = Copier().region(self._halves[1])
+        if guarded:
+            guard(graph, varied(graph, graph.params[-1:]), graph.params[-1:])
+        return _compile(f"{self._name}_pullback", graph, holes(0, len(self._inputs)) + ",")
+
+
+_kernels: dict[Hashable, Kernel | None] = {}
+
+
+def _key(argument: Any) -> Hashable:
+    kind = type(argument)
+    if kind is np.ndarray:
+        return argument.dtype, argument.ndim
+    if kind is float or kind is complex or isinstance(argument, np.inexact):
+        return kind
+    return (kind, *map(_key_of_option, argument)) if kind in (tuple, list) else (kind, argument)
+
+
+def _key_of_option(option: Any) -> Hashable:
+    if type(option) in (tuple, list):
+        return (type(option), *map(_key_of_option, option))
+    return type(option), option
+
+
+def kernel_for(
+    function: Any, args: Sequence[Any], kwargs: dict[str, Any], active: tuple[bool, ...]
+) -> Kernel | None:
+    """The kernel for calls like this one; None if the function's primitive does not fit them.
+
+    Ints are operands of elementwise functions, and options, such as an axis, of the others.
+    """
+    numeric = id(function) in STAGED
+    if function is operator.pow and type(args[1]) is int and abs(args[1]) < 10:
+        numeric = False  # a literal exponent gives far simpler code
+    keys = [type(a) if numeric and isinstance(a, (int, np.integer)) else _key(a) for a in args]
+    key = (id(function), active, *keys, *((name, _key_of_option(option)) for name, option in kwargs.items()))
+    try:
+        return _kernels[key]
+    except TypeError:  # an array among the options
+        return None
+    except KeyError:
+        if len(_kernels) > 20_000:
+            _kernels.clear()
+        return _kernels.setdefault(key, _build(function, args, kwargs, active, numeric))
+
+
+def _build(
+    function: Any, args: Sequence[Any], kwargs: dict[str, Any], active: tuple[bool, ...], numeric: bool
+) -> Kernel | None:
+    rule = lookup(function)
+    if rule is None or rule.primitive is None:
+        return None
+    graph, staged = Block(), []
+    for name, argument in zip("xyzuvwabcdefgh", args, strict=False):
+        number = types.type_of(argument)
+        operand = number is not None and (numeric or number.mutable or number.kind in "fc")
+        graph.params.append(Value(number if number is not None and operand else types.OPAQUE, name, True))
+        staged.append(graph.params[-1] if operand else argument)
+    try:
+        with building(graph):
+            inspect.signature(rule.primitive).bind(*args, **kwargs)
+            result = rule.primitive(*staged, **kwargs)
+        if not isinstance(result, Value) or len(staged) < len(args):
+            return None
+        graph.results = [result]
+        name = getattr(function, "__name__", "")
+        return Kernel(name if name.isidentifier() else "call", graph, [k for k, a in enumerate(active) if a])
+    except (NotStatic, TypeError):
+        return None

@@ -1,0 +1,114 @@
+"""Save or recompute: brings the values of the forward sweep into the scope of the reverse sweep."""
+
+from __future__ import annotations
+
+from s2sad.ir.builder import add_op, append, building, cursor
+from s2sad.ir.control import new_tape, pop, push
+from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Value
+from s2sad.ir.names import suggest
+
+_CHEAP = 3
+"""The most that a recomputation may cost, in additions. A push and a pop cost about as much."""
+
+
+class Residuals:
+    """`partials` are the operations that only the derivative needs: they move to the reverse sweep."""
+
+    def __init__(self, mirrors: dict[Block, Block], partials: set[Op], updated: set[Value]) -> None:
+        self.mirrors, self.partials, self.updated = mirrors, partials, updated
+        self.tapes: dict[Value, Value] = {}
+        self.declarations = Block()
+
+    def provide(self, sweep: Block, forward: Block, outermost: bool) -> None:
+        """Define in `sweep` what it uses from `forward`; the outermost values are in scope already."""
+        for op in sweep.ops:
+            for region in op.regions:
+                self.provide(region, self.mirrors[region], False)
+        local = dict.fromkeys(forward.defined())
+        known: dict[Value, Value] = {}
+        if forward.params and not outermost:
+            known[forward.params[0]] = sweep.params[0]
+        needed = [value for value in sweep.free() if value in local and value not in known]
+        saved = [] if outermost else self.choose(needed, local, set(known))
+        ops, sweep.ops = sweep.ops, []
+
+        def fetch(value: Value) -> Value:
+            op = value.op
+            if value not in local or value in known or op is None or (outermost and op not in self.partials):
+                return known.get(value, value)
+            operands = [fetch(operand) for operand in op.operands]
+            known[value] = add_op(op.primitive, operands, [value.twin()], **op.attrs).result
+            return known[value]
+
+        with building(sweep):
+            cursor.place, cursor.origin = None, Origin.ADJOINT
+            for value in saved:
+                known[value] = pop(self.save(value)).named(suggest(value))
+            for op in ops:
+                cursor.place = op.place
+                op.operands = [fetch(operand) for operand in op.operands]
+                for region in op.regions:
+                    region.substitute({value: fetch(value) for value in region.free()})
+                append(op)
+            sweep.results = [fetch(value) for value in sweep.results]
+        if saved:
+            self.push(forward)
+
+    def choose(self, needed: list[Value], local: dict[Value, None], given: set[Value]) -> list[Value]:
+        """Which values to save, so that the needed ones are cheap to get."""
+        wanted = set(needed)
+        for value in reversed(local):
+            if value in wanted and value.op in self.partials and self.repeatable(value):
+                assert value.op is not None
+                wanted.remove(value)
+                wanted.update(value.op.operands)
+        costs: dict[Value, float] = dict.fromkeys(given, 0)
+        saved = []
+        for value in local:
+            if value in given:
+                continue
+            cost = float("inf")
+            if value.op is not None and self.repeatable(value):
+                # Arithmetic on arrays costs more than keeping a reference; on scalars it costs as little.
+                own = value.op.primitive.cost * (1 if value.op.primitive.memory is Memory.VIEW else 2)
+                own = own * 2 if value.mutable and value.op.primitive.memory is Memory.FRESH else own
+                cost = own + sum(costs.get(operand, 0) for operand in value.op.operands)
+            if value in wanted and cost > _CHEAP:
+                saved.append(value)
+            costs[value] = 0 if value in wanted else cost
+        return saved
+
+    def repeatable(self, value: Value) -> bool:
+        """An array that is written in place would have to be copied whole for a part to be read again."""
+        op = value.op
+        if op is None or op.regions or op.primitive.effect or op.primitive.memory is Memory.UPDATE:
+            return op in self.partials and op is not None and not op.regions and not op.primitive.effect
+        whole = op in self.partials and op.primitive.memory is Memory.FRESH and not op.primitive.constant
+        return whole or not any(v in self.updated for v in op.operands if not isinstance(v, Const))
+
+    def save(self, value: Value) -> Value:
+        with building(self.declarations):
+            self.tapes[value] = new_tape(value.type, f"{suggest(value)}_tape")
+        return self.tapes[value]
+
+    def push(self, forward: Block) -> None:
+        """Push each saved value as soon as it exists."""
+        ops, forward.ops = forward.ops, []
+        with building(forward):
+            for op in (None, *ops):
+                cursor.place, cursor.origin = op and op.place, Origin.USER
+                for value in forward.params if op is None else append(op).results:
+                    if value in self.tapes:
+                        push(self.tapes[value], value)
+
+    def declare(self, forward: Block) -> None:
+        """Start each tape just before the outermost operation that fills it."""
+        starts = {op.result: op for op in self.declarations.ops}
+        ops, forward.ops = forward.ops, []
+        for op in ops:
+            for inner in (inner for region in op.regions for inner in region.walk()):
+                if inner.operands and inner.operands[0] in starts:
+                    start = starts.pop(inner.operands[0])
+                    start.place, start.origin = op.place, Origin.USER
+                    forward.ops.append(start)
+            forward.ops.append(op)
