@@ -30,3 +30,4 @@ __all__ = [
 ]
 
 when_imported("scipy.special", "s2sad.rules.special")
+when_imported("scipy.stats", "s2sad.rules.stats")

@@ -1,0 +1,144 @@
+"""The common densities as straight-line formulas, so that a likelihood becomes one graph and can be compiled."""
+
+from __future__ import annotations
+
+import math
+import types
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from s2sad.registry import composite
+
+LOG_ROOT_TAU = math.log(math.tau) / 2
+
+
+def _standard(x: Any, loc: Any, scale: Any) -> Any:
+    return (np.asarray(x, float) - loc) / scale
+
+
+def _within(log_density: Any, outside: Any, valid: Any) -> Any:
+    """As SciPy has it: no density outside the support, and NaN for parameters that are not valid."""
+    return np.positive(np.where(valid, np.where(outside, -math.inf, log_density), math.nan))
+
+
+def _positive(z: Any) -> Any:
+    """Spares a formula the warnings of arguments that `_within` discards."""
+    return np.where(z <= 0, 1.0, z)
+
+
+def norm(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    z = _standard(x, loc, scale)
+    return -0.5 * z * z - (np.log(scale) + LOG_ROOT_TAU)
+
+
+def cauchy(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    return -2 * np.log(np.hypot(1.0, _standard(x, loc, scale))) - np.log(math.pi * scale)
+
+
+def laplace(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    return -np.abs(_standard(x, loc, scale)) - np.log(2 * scale)
+
+
+def logistic(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    z = _standard(x, loc, scale)
+    return special.log_expit(z) + special.log_expit(-z) - np.log(scale)
+
+
+def t(x: Any, df: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    z, normal = _standard(x, loc, scale), np.isposinf(df)
+    n = np.where(normal, 1.0, df)
+    heavy = -(n + 1) / 2 * np.log1p(z * z / n) - special.betaln(n / 2, 0.5) - np.log(n) / 2
+    return np.where(normal, -0.5 * z * z - LOG_ROOT_TAU, heavy) - np.log(scale)
+
+
+def expon(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    z = _standard(x, loc, scale)
+    return _within(-z - np.log(scale), z < 0, scale > 0)
+
+
+def gamma(x: Any, a: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    z = _standard(x, loc, scale)
+    log_density = special.xlogy(a - 1, z) - z - special.gammaln(a) - np.log(scale)
+    return _within(log_density, z < 0, (a > 0) & (scale > 0))
+
+
+def chi2(x: Any, df: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    return gamma(x, df / 2, loc, 2 * scale)
+
+
+def beta(x: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    z = _standard(x, loc, scale)
+    log_density = special.xlogy(a - 1, z) + special.xlog1py(b - 1, -z) - special.betaln(a, b) - np.log(scale)
+    return _within(log_density, (z < 0) | (z > 1), (a > 0) & (b > 0) & (scale > 0))
+
+
+def lognorm(x: Any, s: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    z = _standard(x, loc, scale)
+    log = np.log(_positive(z))
+    return _within(norm(log, 0, s) - log - np.log(scale), z <= 0, (s > 0) & (scale > 0))
+
+
+def _count(k: Any, loc: Any) -> Any:
+    """The count, and where it is none. A mass function has no slope by it."""
+    k = np.asarray(k, float) - loc
+    whole = np.floor(k)
+    return whole, (k < 0) | (whole < k)
+
+
+def poisson(k: Any, mu: Any, loc: Any = 0) -> Any:
+    k, outside = _count(k, loc)
+    return _within(special.xlogy(k, mu) - mu - special.gammaln(k + 1), outside, mu >= 0)
+
+
+def bernoulli(k: Any, p: Any, loc: Any = 0) -> Any:
+    k, outside = _count(k, loc)
+    return _within(special.xlogy(k, p) + special.xlog1py(1 - k, -p), outside | (k > 1), (p >= 0) & (p <= 1))
+
+
+def _exponentiated(log_density: Any) -> Any:
+    def density(*args: Any, **kwargs: Any) -> Any:
+        return np.exp(log_density(*args, **kwargs))
+
+    return density
+
+
+def _of_normal(function: Any, sign: int) -> Any:
+    def distribution(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return np.positive(np.where(scale > 0, function(sign * _standard(x, loc, scale)), math.nan))
+
+    return {type(stats.norm): distribution}
+
+
+def _operand(argument: Any) -> Any:
+    return np.asarray(argument) if isinstance(argument, (list, tuple)) else argument
+
+
+def _replace(method: Any, formulas: dict[type, Any]) -> None:
+    """Use `formulas` for the classes that have one. For others a copy of `method`, which has no rule, is read."""
+    original = types.FunctionType(
+        method.__code__, method.__globals__, None, method.__defaults__, method.__closure__
+    )
+
+    @composite(method)
+    def definition(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if type(self) not in formulas:
+            return original(self, *args, **kwargs)
+        return formulas[type(self)](
+            *[_operand(a) for a in args], **{k: _operand(a) for k, a in kwargs.items()}
+        )
+
+
+def _by_class(*formulas: Any) -> dict[type, Any]:
+    return {type(getattr(stats, formula.__name__)): formula for formula in formulas}
+
+
+_CONTINUOUS = _by_class(norm, cauchy, laplace, logistic, t, expon, gamma, chi2, beta, lognorm)
+_replace(stats.rv_continuous.logpdf, _CONTINUOUS)
+_replace(stats.rv_continuous.pdf, {kind: _exponentiated(formula) for kind, formula in _CONTINUOUS.items()})
+_replace(stats.rv_discrete.logpmf, _by_class(poisson, bernoulli))
+_replace(stats.rv_continuous.cdf, _of_normal(special.ndtr, 1))
+_replace(stats.rv_continuous.sf, _of_normal(special.ndtr, -1))
+_replace(stats.rv_continuous.logcdf, _of_normal(special.log_ndtr, 1))
+_replace(stats.rv_continuous.logsf, _of_normal(special.log_ndtr, -1))
