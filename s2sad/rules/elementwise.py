@@ -235,14 +235,14 @@ def over(a: Any, b: Any) -> Value:
     return apply(runtime.over, a, b)
 
 
-def power_by_base(d: Value, x: Value, y: Value, _: Value) -> Value | None:
+def power_by_base(d: Any, x: Any, y: Any, _: Any) -> Any:
     if isinstance(y, Const):
         return None if y.value == 0 else d * (y.value * x ** (y.value - 1))
     # At 0 ** 0 the exponent stays 0, so that the slope is 0 and not 0 * inf.
     return d * (y * x ** (y - (np.not_equal(y, 0) | np.not_equal(x, 0))))
 
 
-def power_by_exponent(d: Value, x: Value, _: Value, z: Value) -> Value:
+def power_by_exponent(d: Any, x: Any, _: Any, z: Any) -> Any:
     if isinstance(x, Const) and x.number.kind != "c" and x.value > 0:
         return d * (z * math.log(x.value))
     base = x + np.equal(x, 0)

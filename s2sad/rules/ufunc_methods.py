@@ -59,7 +59,7 @@ def outer(ufunc: Any, a: Any, b: Any, /, **options: Any) -> Any:
     return ufunc(a[(Ellipsis,) + (None,) * b.ndim], b, **options)
 
 
-_REDUCTIONS = {
+_REDUCTIONS: dict[Any, Any] = {
     np.add: np.sum,
     np.multiply: np.prod,
     np.maximum: np.max,

@@ -35,7 +35,7 @@ def _tail(start: Any, slope: Any, curvature: Any, integrand: Slope, *parameters:
     """
     side = np.where(slope > 0, -1.0, 1.0)
     width = detach(side / (abs(slope) + np.sqrt(curvature))).named("width", False)
-    grid = call(np.linspace, -4.0, 10.0, round(14 / STEP) + 1)
+    grid: Any = call(np.linspace, -4.0, 10.0, round(14 / STEP) + 1)
     nodes = np.exp(grid - np.exp(-grid)).named("nodes", False)
     weights = (STEP * nodes * (1 + np.exp(-grid))).named("weights", False)
     return -width * (integrand(_column(start) + _column(width) * nodes, *map(_column, parameters)) @ weights)

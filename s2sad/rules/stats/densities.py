@@ -1,4 +1,4 @@
-"""The common densities as straight-line formulas, so that a likelihood becomes one graph and can be compiled."""
+"""The common densities as straight-line formulas, so that a likelihood becomes one graph."""
 
 from __future__ import annotations
 
@@ -116,7 +116,7 @@ def _operand(argument: Any) -> Any:
 
 
 def _replace(method: Any, formulas: dict[type, Any]) -> None:
-    """Use `formulas` for the classes that have one. For others a copy of `method`, which has no rule, is read."""
+    """Use `formulas` for the classes in it, and for others a copy of `method`, which has no rule."""
     original = types.FunctionType(
         method.__code__, method.__globals__, None, method.__defaults__, method.__closure__
     )

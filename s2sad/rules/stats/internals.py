@@ -58,7 +58,7 @@ def _skewnorm_cdf(x: Any, loc: Any, scale: Any, a: Any) -> Any:
 
 
 def _trials(log_count: Any, successes: Any, failures: Any, p: Any) -> Any:
-    """`exp(log_count) * p**successes * (1 - p)**failures`; by powers at an end, where logarithms have no slope."""
+    """The chance of these counts. At p = 0 and 1 it goes by powers, since logarithms have no slope there."""
     end = (p == 0) | (p == 1)
     inner, edge = np.where(end, 0.5, p), np.where(end, p, 0.0)
     inside = np.exp(log_count + successes * np.log(inner) + failures * np.log1p(-inner))
