@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import copy
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -42,7 +44,24 @@ def rebuild(node: Any, values: Iterable[Any]) -> Any:
     put: Any = type(node).__setitem__ if isinstance(node, dict) else object.__setattr__
     for (key, _), value in zip(children(node) or (), values, strict=True):
         put(result, key, value)
+    for name in list(getattr(result, "__dict__", ())):
+        if isinstance(getattr(type(node), name, None), functools.cached_property):
+            del result.__dict__[name]  # It was computed from the old children.
     return result
+
+
+def refill(node: Any, contents: list[Any]) -> None:
+    """Replace what a container holds: by items, or for a dict or dataclass by keys and values in turn."""
+    if isinstance(node, list | dict | set | collections.deque):
+        node.clear()
+    if isinstance(node, list | collections.deque):
+        node.extend(contents)
+    elif isinstance(node, set):
+        node.update(contents)
+    else:
+        put: Any = type(node).__setitem__ if isinstance(node, dict) else object.__setattr__
+        for key, value in zip(contents[::2], contents[1::2], strict=True):
+            put(node, key, value)
 
 
 def leaves(tree: Any) -> Iterator[Any]:

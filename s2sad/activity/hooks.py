@@ -44,5 +44,10 @@ def transparent(*functions: Any) -> None:
         stands_in(function)(function)
 
 
+def methods_of(kind: type, names: str = "") -> list[Any]:
+    """The methods with these names that `kind` itself defines; without names, all of them."""
+    return [each for name, each in vars(kind).items() if callable(each) and name in (names.split() or [name])]
+
+
 def is_rewritten(code: CodeType) -> bool:
     return bool(code.co_consts) and code.co_consts[-1] is HOOKS

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
 Array = np.ndarray[Any, Any]
+_BASIC = (int, slice, np.integer, type(None), type(...))
 
 
 def root_of(array: Array) -> Array:
@@ -62,14 +63,18 @@ def may_repeat(view: Array | Window) -> bool:
 class Allocation:
     """The memory behind some active arrays. It does not keep them alive."""
 
-    __slots__ = ("dtype", "root", "shadow", "size", "start", "whole")
+    __slots__ = ("dtype", "masked", "root", "shadow", "size", "start", "view", "whole")
 
     def __init__(self, array: Array, forget: Callable[[Any], Any]) -> None:
         root = root_of(array)
         self.root = weakref.ref(root, forget)
-        self.dtype = root.dtype if root.dtype.kind in "fc" else array.dtype
+        self.dtype = root.dtype
         self.shadow: Any = None
         """What the level keeps for it: a buffer of tangents, or the slot of an adjoint."""
+        self.masked = False
+        """Its tangents may hold zeros that stand for constants, and must win over an infinite slope."""
+        self.view: Any = None
+        """The level's counterpart of the whole array, kept because it is asked for so often."""
         self.start: int | None = None
         self.whole: Window | None = None
         if root.base is None:
@@ -102,11 +107,13 @@ def is_basic(index: Any) -> bool:
     """Whether `index` is free of arrays and lists, so that it names no element twice and cannot change."""
     if type(index) is tuple:
         return all(map(is_basic, index))
-    return index is None or index is Ellipsis or isinstance(index, int | slice | np.integer)
+    return isinstance(index, _BASIC)
 
 
 def frozen(index: Any) -> Any:
     """`index` as it is now, whatever is written to its parts later."""
+    if type(index) is int or index is Ellipsis:
+        return index
     if isinstance(index, tuple):
         return tuple(map(frozen, index))
     if isinstance(index, slice):

@@ -12,15 +12,20 @@ from __future__ import annotations
 import abc
 import sys
 import threading
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from s2sad.activity.hooks import HOOKS, Function
 from s2sad.activity.layout import Allocation, Array, may_repeat, root_of
+from s2sad.activity.refusals import refuse
 
 SCALARS = (float, complex, np.inexact)
-NUMBERS = (int, float, complex, np.number, np.bool_)
+NUMBERS = frozenset(
+    {bool, int, float, complex, np.bool_}
+    | {np.dtype(code).type for code in np.typecodes["AllInteger"] + np.typecodes["AllFloat"]}
+)
+"""The exact classes of plain numbers."""
 
 
 class Level(abc.ABC):
@@ -31,13 +36,16 @@ class Level(abc.ABC):
         self.scalars: dict[int, tuple[Any, Any]] = {}
         """By identity, each active scalar (kept alive, so that the identity stays its own) and its shadow."""
         self.arrays: dict[int, Allocation] = {}
-        self.linear_in: Any = None
-        """The tangent rule whose directions are the variables of this level, if there is one."""
+        self.overlapping: list[Array] = []
+        """Arguments that shared memory in the caller but do not here, so that none of them may be written."""
+        self.rules: list[Any] = []
+        """The tangent rules that are running with their directions active at this level."""
         self._crowded = 1 << 14
 
     def holds(self, value: Any) -> bool:
         if isinstance(value, np.ndarray):
-            return id(root_of(value)) in self.arrays and value.dtype.kind in "fc"
+            root = value if value.base is None else root_of(value)
+            return id(root) in self.arrays and value.dtype.kind in "fc"
         return id(value) in self.scalars
 
     def mark(self, scalar: Any, shadow: Any) -> None:
@@ -51,9 +59,15 @@ class Level(abc.ABC):
 
     def allocation(self, array: Array) -> Allocation:
         """The allocation of `array`, which becomes active if it was not."""
-        key, arrays = id(root_of(array)), self.arrays
+        root = array if array.base is None else root_of(array)
+        key, arrays = id(root), self.arrays
         found = arrays.get(key)
         if found is None:
+            if root.dtype.kind not in "fc" or isinstance(root.base, memoryview):
+                refuse(
+                    "An active value is stored in memory that is also seen as records, integers or bytes.",
+                    "Keep it in an ordinary array of floats.",
+                )
             found = arrays[key] = Allocation(array, lambda _: arrays.pop(key, None))
             found.shadow = self.new_shadow(found)
         return found
@@ -66,13 +80,20 @@ class Level(abc.ABC):
         """Give up on a call that has no derivative, and say so, if this level is only a check."""
         return False
 
+    def select_by(self, *values: Any) -> None:  # noqa: B027
+        """Note that something piecewise constant, such as a comparison, was computed from `values`."""
+
     @abc.abstractmethod
     def new_shadow(self, allocation: Allocation) -> Any:
         """What to keep for an allocation that has been constant so far."""
 
     @abc.abstractmethod
-    def apply(self, kernel: Any, args: tuple[Any, ...], active: tuple[bool, ...]) -> Any:
-        """The value of a generated kernel."""
+    def apply(self, kernel: Any, args: tuple[Any, ...], active: tuple[bool, ...], known: Any = None) -> Any:
+        """The value of a generated kernel. It is `known` if only the derivative raised at the first try."""
+
+    @abc.abstractmethod
+    def apply_to_scalars(self, kernel: Any, args: tuple[Any, ...], shadows: tuple[Any, ...]) -> Any:
+        """A short cut for `apply` at the outermost level, given the shadows of the active numbers."""
 
     @abc.abstractmethod
     def read(self, array: Array, index: Any, value: Any) -> None:
@@ -93,6 +114,14 @@ state = _State()
 def running() -> bool:
     """Whether some level is on in this thread."""
     return state.level is not None
+
+
+def depth() -> int:
+    """How many levels are on, which bounds the order of the derivatives that are being taken."""
+    count, level = 0, state.level
+    while level is not None:
+        count, level = count + 1, level.outer
+    return count
 
 
 def owner(*values: Any) -> Level | None:
@@ -143,6 +172,16 @@ def same_number(new: Any, old: Any) -> Any:
     return new
 
 
+def share(level: Level, new: Any, old: Any) -> None:
+    """Give `new` the derivative that `old`, of the same shape, has at `level`. The outer level is current."""
+    if isinstance(new, np.ndarray):
+        level.write(new, ..., old, False)
+    elif isinstance(old, np.ndarray):
+        level.read(old, (), new)
+    else:
+        level.mark(new, level.scalars[id(old)][1])
+
+
 def untracked(value: Any) -> Any:
     """A copy of a number or array that is active nowhere."""
     if isinstance(value, np.ndarray):
@@ -157,8 +196,43 @@ def fresh(value: Any) -> Any:
     if not isinstance(value, np.ndarray):
         return same_number(copy, value)
     if owner(value):
-        HOOKS.store(copy, ..., value)
+        note_write(copy, ..., value)
     return copy
+
+
+def note_read(array: Array, index: Any, value: Any) -> None:
+    """Tell the levels that `value` is a new copy of `array[index]`."""
+    level = innermost = state.level
+    try:
+        while level is not None:
+            if level.holds(array):
+                state.level = level.outer
+                level.read(array, index, value)
+            level = level.outer
+    finally:
+        state.level = innermost
+
+
+def note_write(array: Array, index: Any, value: Any, add: bool = False) -> None:
+    """Tell the levels that `array[index] = value` was done, or with `add`, `np.add.at`."""
+    level = innermost = state.level
+    try:
+        while level is not None:
+            if level.overlapping and any(np.shares_memory(array, each) for each in level.overlapping):
+                refuse_overlap()
+            if level.holds(array) or level.holds(value):
+                state.level = level.outer
+                level.write(array, index, value, add)
+            level = level.outer
+    finally:
+        state.level = innermost
+
+
+def refuse_overlap() -> NoReturn:
+    refuse(
+        "A differentiated argument overlaps another argument, and the function writes to one of them.",
+        "Each differentiated array is a variable of its own. Pass a copy for one of the two.",
+    )
 
 
 def unshared(value: Any, args: tuple[Any, ...]) -> Any:

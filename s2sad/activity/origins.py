@@ -39,8 +39,6 @@ def origin_of_module(name: str) -> Origin:
     if package == "s2sad":
         part = rest.partition(".")[0]
         return Origin.NATIVE if part in ("activity", "api", "dynamic", "errors") else Origin.RULE
-    if name.startswith("numpy.ma.") or name.startswith("numpy.matrixlib"):
-        return Origin.CLOSED
     if package in sys.stdlib_module_names:
         file = getattr(sys.modules.get(package), "__file__", None) or _STANDARD
         if file.startswith(_STANDARD) and "site-packages" not in file or not file.endswith(".py"):

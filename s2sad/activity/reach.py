@@ -1,4 +1,4 @@
-"""What code could get at from some objects. Code that is not rewritten may run only if that is all constant."""
+"""What code could get at from some objects. It may run as it is only if all of that is constant."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from s2sad.activity.hooks import Function
-from s2sad.activity.levels import SCALARS, Level, is_inexact, owner, state, under, untracked
+from s2sad.activity.levels import NUMBERS, SCALARS, Level, is_inexact, owner, state, under, untracked
 from s2sad.activity.origins import Origin, origin_of_class, origin_of_module, origin_of_scope
 from s2sad.trees import children, leaves, map_leaves
 
@@ -65,6 +65,8 @@ def _referents(item: Any) -> Iterable[Any]:
         return ()
     if origin_of_class(kind) is Origin.NATIVE and hasattr(item, "primal"):
         return [item.primal]
+    if kind is np.nditer:
+        return item.operands  # type: ignore[no-any-return]
     return gc.get_referents(item)
 
 
@@ -72,7 +74,8 @@ def _referents(item: Any) -> Iterable[Any]:
 def names_in(code: types.CodeType) -> frozenset[str]:
     """The globals and attributes that `code` mentions."""
     nested = (names_in(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
-    return frozenset(code.co_names).union(*nested)
+    spelled = (constant for constant in code.co_consts if type(constant) is str)
+    return frozenset(code.co_names).union(spelled, *nested)
 
 
 def _named_globals(function: types.FunctionType) -> list[Any]:
@@ -96,6 +99,12 @@ def reached(*roots: Any) -> Level | None:
     innermost = state.level
     if innermost is None:
         return None
+    for root in roots:
+        kind = type(root)
+        if kind not in _INERT and kind not in NUMBERS and (kind is not np.ndarray or root.dtype.hasobject):
+            break
+    else:
+        return owner(*roots)
     found = set()
     for number in numbers_within(roots):
         level = owner(number)

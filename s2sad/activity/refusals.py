@@ -35,8 +35,6 @@ class Journal:
         """Kept here too, because a bare `except` or a `return` in `finally` can stop any exception."""
         self.printed: set[float] = set()
         """The numbers in text that was made from active values."""
-        self.keyed: set[int] = set()
-        """The identities of dicts that were given an active key."""
         self.memos: dict[Any, Any] = {}
         """Results of cached functions, which must not outlive the derivatives that they carry."""
 
@@ -117,7 +115,7 @@ def rule_skeleton(function: Any) -> str:
     except (TypeError, ValueError):
         names = []
     names = names or ["x"]
-    name = name_of(function)
+    name, dots = name_of(function), ", ".join(f"{each}_dot" for each in names)
     if not all(part.isidentifier() for part in name.split(".")):
         name = "function"
     return (
@@ -125,6 +123,5 @@ def rule_skeleton(function: Any) -> str:
         f"    @s2sad.jvp_rule({name})\n"
         f"    def _({', '.join(f'{each}, {each}_dot' for each in names)}):\n"
         f"        value = {name}({', '.join(names)})\n"
-        f"        return value, ...  # the tangent, linear in {', '.join(f'{each}_dot' for each in names)}\n\n"
-        + STOP_GRADIENT
+        f"        return value, ...  # the tangent, linear in {dots}\n\n" + STOP_GRADIENT
     )

@@ -8,6 +8,7 @@ from __future__ import annotations
 import __future__
 
 import ast
+import contextlib
 import dis
 import functools
 import linecache
@@ -25,11 +26,29 @@ Definition = ast.FunctionDef | ast.Lambda
 LONGEST_CHAIN = 24
 """A longer chain of binary operators is split, so that recursive passes stay within Python's stack."""
 
+_HEADROOM = 8000
 _BOOKKEEPING = ("JUMP", "NOP", "NOT_TAKEN", "EXTENDED_ARG", "PUSH_NULL", "CACHE")
 
 
 class NoSource(DifferentiationError):
     """The text of a function cannot be found, or is not the text of the code that is running."""
+
+    @property
+    def reasons(self) -> tuple[str, str]:
+        """The cause and the advice."""
+        return self._cause, self._advice
+
+
+@contextlib.contextmanager
+def headroom() -> Iterator[None]:
+    """Parse or compile quietly, with frames for long `elif` chains, even deep in the user's recursion."""
+    with _lock, warnings.catch_warnings(action="ignore"):
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(limit + _HEADROOM)
+        try:
+            yield
+        finally:
+            sys.setrecursionlimit(limit)
 
 
 class _File:
@@ -38,8 +57,7 @@ class _File:
     def __init__(self, name: str, lines: list[str], flags: int) -> None:
         self.lines = lines
         text = "".join(lines).removeprefix("\ufeff")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with headroom():
             self.tree = ast.parse(text, name)
             pending = [compile(text, name, "exec", flags | ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, True)]
         self.codes: dict[tuple[str, int], list[tuple[CodeType, CodeType]]] = {}

@@ -1,0 +1,233 @@
+"""Calls of library functions that have a constant, primitive or composite rule."""
+
+from __future__ import annotations
+
+import functools
+import operator
+import types
+from typing import Any, NoReturn
+
+import numpy as np
+
+from s2sad.activity.hooks import Function
+from s2sad.activity.levels import NUMBERS, Level, is_inexact, owner, state, through
+from s2sad.activity.origins import name_of
+from s2sad.activity.reach import inactive, reached
+from s2sad.activity.refusals import refuse, refuse_call, rule_skeleton
+from s2sad.dynamic.memory import as_array, is_foreign, is_plain, load, refuse_foreign, store
+from s2sad.dynamic.native import call_free
+from s2sad.dynamic.overflow import FAULTS
+from s2sad.dynamic.signatures import Args, Keywords, fitted, parameters_of, without_defaults
+from s2sad.kernels import kernel_for
+from s2sad.registry import Rule, lookup
+from s2sad.rules.elementwise import STAGED
+
+_UNFIT: Any = object()
+_UFUNC_OPTIONS = {"out", "where", "dtype", "casting", "order", "subok"}
+
+
+def apply(level: Level, kernel: Any, function: Function, args: Args, kwargs: Keywords, active: Any) -> Any:
+    """Run a kernel at `level`. An exception comes through only if `function` itself raises it."""
+    innermost, state.level = state.level, level.outer
+    try:
+        try:
+            return level.apply(kernel, args, active)
+        except FAULTS:
+            pass
+        return level.apply(kernel, args, active, through(function)(*args, **kwargs))
+    finally:
+        state.level = innermost
+
+
+def dispatcher(function: Function, otherwise: Function | None = None) -> Function:
+    """`function` as linked code calls it, with a short cut for one or two plain numbers.
+
+    Calls with anything but plain numbers go to `otherwise`, if that is given.
+    """
+    kernels: dict[Any, Any] = {}
+    takes_options = function is operator.pow or id(function) not in STAGED
+    general = otherwise or functools.partial(by_rule, function)
+
+    def on_scalars(key: Any, args: Args, active: tuple[bool, ...]) -> Any:
+        rule = lookup(function)
+        usable = rule is not None and rule.primitive is not None and not rule.constant
+        kernel = kernel_for(function, args, {}, active) if usable else None
+        if kernel is not None and not isinstance(function(*args), np.inexact | float | complex):
+            kernel = None
+        kernels[key] = kernel
+        return kernel
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        level = state.level
+        if level is None:
+            return function(*args, **kwargs)
+        if kwargs or not 0 < len(args) <= 2:
+            return general(*args, **kwargs)
+        a, b = args[0], args[-1]
+        if type(a) not in NUMBERS or type(b) not in NUMBERS:
+            return general(*args)
+        while True:
+            one, other = level.scalars.get(id(a)), level.scalars.get(id(b))
+            if one or other:
+                break
+            if (level := level.outer) is None:
+                return function(*args)
+        active: tuple[bool, ...]
+        if len(args) == 1:
+            active, shadows = (True,), (one[1],)  # type: ignore[index]
+        elif one and other:
+            active, shadows = (True, True), (one[1], other[1])  # type: ignore[assignment]
+        else:
+            active, shadows = ((True, False), (one[1],)) if one else ((False, True), (other[1],))  # type: ignore[index]
+        key = type(a), type(b), active, b if type(b) is int and takes_options else None
+        kernel = kernels[key] if key in kernels else on_scalars(key, args, active)
+        if kernel is None:
+            return by_rule(function, *args)
+        if level.outer is None:
+            try:
+                return level.apply_to_scalars(kernel, args, shadows)
+            except FAULTS:
+                pass
+        return apply(level, kernel, function, args, kwargs, active)
+
+    return call
+
+
+def by_rule(function: Function, /, *args: Any, **kwargs: Any) -> Any:
+    """Call `function` by the first of its rules that fits."""
+    level = reached(*args, *kwargs.values())
+    if level is None:
+        return call_free(function, args, kwargs)
+    rule = lookup(function)
+    if rule is None:
+        refuse_call(function)
+    if kwargs or len(args) > 2 or (len(args) == 2 and isinstance(args[1], np.ndarray)):
+        if has_options(function, args, kwargs):
+            return with_options(function, args, kwargs)
+    if rule.constant:
+        return _constant(level, function, args, kwargs)
+    for arg in (*args, *kwargs.values()):
+        if type(arg) not in NUMBERS and is_foreign(arg):
+            refuse_foreign(arg)
+    if kwargs:
+        args, kwargs = without_defaults(function, args, kwargs)
+    if rule.primitive is not None and (result := _primitive(rule, args, kwargs)) is not _UNFIT:
+        return result
+    if rule.composite is None:
+        _refuse_unfit(rule, rule.primitive, args, kwargs)
+    ours = parameters_of(rule.composite)
+    if kwargs or len(args) > 1:
+        args, kwargs = fitted(function, rule.composite, args, kwargs)
+        if ours.unknown(args, kwargs, parameters_of(function)):
+            _refuse_unfit(rule, rule.composite, args, kwargs)
+    return through(rule.composite)(*args, **kwargs)
+
+
+def _constant(level: Level, function: Function, args: Args, kwargs: Keywords) -> Any:
+    if function in (np.sign, np.heaviside, np.less, np.greater, np.less_equal, np.greater_equal):
+        level.select_by(*args)
+    return inactive(function(*args, **kwargs))
+
+
+def _operand(function: Function, arg: Any) -> Any:
+    """`arg` as a kernel takes it: a number, a plain array, or an option such as a tuple of axes."""
+    kind = type(arg)
+    if kind in NUMBERS or kind is np.ndarray or arg is None or isinstance(arg, str | type | np.dtype):
+        return arg
+    if isinstance(arg, int | float):
+        return int(arg) if isinstance(arg, int) else float(arg)
+    if isinstance(function, types.BuiltinFunctionType) and function.__module__ in ("math", "cmath"):
+        return through(float)(arg) if hasattr(kind, "__float__") else arg
+    if (
+        kind is tuple
+        and not isinstance(function, np.ufunc)
+        and all(isinstance(k, int | np.integer) for k in arg)
+    ):
+        return arg
+    return as_array(arg) if hasattr(kind, "__len__") or hasattr(kind, "__array__") else arg
+
+
+def _primitive(rule: Rule, args: Args, kwargs: Keywords) -> Any:
+    function = rule.function
+    if kwargs or len(args) > 2:
+        args, kwargs = fitted(function, rule.primitive, args, kwargs)
+        if any(isinstance(value, np.ndarray) or is_inexact(value) for value in kwargs.values()):
+            return _UNFIT
+    try:
+        args = tuple([_operand(function, arg) for arg in args])
+    except ValueError:  # parts of different lengths
+        return _UNFIT
+    if reached(*kwargs.values(), *(arg for arg in args if not is_plain(arg))):
+        return _UNFIT
+    level = owner(*args)
+    if level is None:
+        return function(*args, **kwargs)
+    active = tuple(map(level.holds, args))
+    kernel = kernel_for(function, args, kwargs, active)
+    return _UNFIT if kernel is None else apply(level, kernel, function, args, kwargs, active)
+
+
+def _refuse_unfit(rule: Rule, definition: Any, args: Args, kwargs: Keywords) -> NoReturn:
+    function, name = rule.function, name_of(rule.function)
+    if definition is None:
+        refuse_call(function)
+    if all(is_plain(arg) or arg is None for arg in args):
+        function(*args, **kwargs)  # If the call is simply wrong, its own exception says so best.
+    args, kwargs = fitted(function, definition, args, kwargs)
+    ours = parameters_of(definition)._replace(others=False)
+    if unknown := ours.unknown(args, kwargs, parameters_of(function)):
+        refuse(
+            f"{name} is called with `{'`, `'.join(unknown)}`, which its rule does not handle.",
+            "Get the same result without that argument, or replace the rule. " + rule_skeleton(function),
+        )
+    kinds = ", ".join(
+        f"{arg.dtype} array of shape {arg.shape}" if isinstance(arg, np.ndarray) else type(arg).__name__
+        for arg in (*args, *kwargs.values())
+    )
+    refuse(
+        f"{name} has no derivative rule for these arguments ({kinds}), with those of them active that are.",
+        "Pass numbers or arrays of floats, or replace the rule. " + rule_skeleton(function),
+    )
+
+
+def has_options(function: Function, args: Args, kwargs: Keywords) -> bool:
+    """Whether this is a call of a NumPy function with `out`, or of a ufunc with any option."""
+    if isinstance(function, np.ufunc):
+        return len(args) > function.nin or not _UFUNC_OPTIONS.isdisjoint(kwargs)
+    if not str(getattr(function, "__module__", None)).startswith("numpy") and not _is_method(function):
+        return False
+    return "out" in kwargs or "out" in parameters_of(function).positional[: len(args)]
+
+
+def _is_method(function: Any) -> bool:
+    return getattr(function, "__objclass__", None) in (np.ndarray, np.generic)
+
+
+def with_options(function: Function, args: Args, kwargs: Keywords) -> Any:
+    """Make a call for which `has_options` holds, by one without them."""
+    if isinstance(function, np.ufunc):
+        kwargs = without_defaults(function, (), kwargs)[1]
+        return by_rule(np.ufunc.__call__, function, *args, **kwargs)
+    names = parameters_of(function).positional[: len(args)]
+    place = names.index("out") if "out" in names else len(args)
+    kwargs = {**kwargs, **dict(zip(names[place:], args[place:], strict=False))}
+    out = kwargs.pop("out")
+    result = through(function)(*args[:place], **kwargs)
+    if out is None:
+        return result
+    write_result(out, ..., result, "unsafe")
+    return out
+
+
+def write_result(target: Any, index: Any, result: Any, casting: Any = "same_kind") -> None:
+    """Store the result of an operation in its `out`, with NumPy's checks."""
+    if not isinstance(target, np.ndarray):
+        raise TypeError("return arrays must be of ArrayType")
+    dtype = np.asarray(result).dtype
+    if dtype != target.dtype and not np.can_cast(dtype, target.dtype, casting):
+        raise TypeError(
+            f"Cannot cast the output from {dtype!r} to {target.dtype!r} with casting rule {casting!r}"
+        )
+    if index is ... and np.ndim(result) > target.ndim:
+        raise ValueError(f"An output of shape {target.shape} cannot hold the shape {np.shape(result)}")
+    store(target, index, result)
