@@ -18,7 +18,8 @@ from s2sad.ir.builder import Copier, building
 from s2sad.ir.graph import Block, Origin, Value
 from s2sad.ir.types import Form, Number
 from s2sad.rules import lookup
-from s2sad.rules.elementwise import DIVIDE, POWER, STAGED
+from s2sad.rules.elementwise import DIVIDE, POWER, STAGED, WHERE
+from s2sad.rules.shapes import SHAPE
 from s2sad.rules.spelling import holes
 from s2sad.transforms import modes
 from s2sad.transforms.activity import varied
@@ -52,7 +53,7 @@ class Kernel:
         self._name, self._graph, self._inputs = name, graph, inputs
         self._passes = graph.results[0] in varied(graph, (graph.params[k] for k in inputs))
         self._forward = modes.forward(graph, inputs, [0] * self._passes)
-        self.selects = any(is_selection(op) for op in self._forward.ops)
+        self.selects = any(is_selection(op) or op.primitive is WHERE for op in self._forward.ops)
         """It leaves zeros that have to stay zeros."""
         self._pullbacks: dict[bool, Compiled] = {}
 
@@ -77,9 +78,11 @@ class Kernel:
         return split(_infinite_at_poles(graph), len(self._graph.params), 1)
 
     @functools.cached_property
-    def linear(self) -> bool:
-        """Its pullback needs no numbers from the call."""
-        return not any(isinstance(v.type, Number) for v in self._halves[0].results[1:])
+    def reads(self) -> tuple[bool, ...]:
+        """For each saved value, whether the pullback needs more of it than its shape."""
+        graph = self._halves[1]
+        used = {value for op in graph.walk() if op.primitive is not SHAPE for value in op.operands}
+        return tuple(value in used for value in graph.params[: len(self._halves[0].results) - 1])
 
     @functools.cached_property
     def forward(self) -> Compiled:
