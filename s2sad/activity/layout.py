@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -26,6 +27,16 @@ def root_of(array: Array) -> Array:
 
 def address(array: Array) -> int:
     return int(array.__array_interface__["data"][0])
+
+
+def outline(array: Array) -> Array:
+    """Read-only zeros with the shape and dtype of `array`, which take no memory."""
+    return _outline(array.shape, array.dtype)
+
+
+@functools.lru_cache(maxsize=1024)
+def _outline(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    return np.broadcast_to(np.zeros((), dtype), shape)
 
 
 class Window(NamedTuple):

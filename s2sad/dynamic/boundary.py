@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from s2sad.activity.hooks import Function
+from s2sad.activity.layout import outline
 from s2sad.activity.levels import Level, fresh, is_inexact, state, through
 from s2sad.activity.reach import is_active, numbers_within
 from s2sad.activity.refusals import boundary
@@ -106,7 +107,7 @@ def _run(level: Level, fn: Function, arguments: Arguments, kwargs: dict[str, Any
 
 def _model(leaf: Any) -> Any:
     """Something with the class, shape and dtype of `leaf`, which keeps no memory alive."""
-    return np.broadcast_to(np.zeros((), leaf.dtype), leaf.shape) if isinstance(leaf, np.ndarray) else leaf
+    return outline(leaf) if isinstance(leaf, np.ndarray) else leaf
 
 
 def _output(level: Reverse, leaf: Any) -> Ref | Any:

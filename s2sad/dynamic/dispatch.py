@@ -14,7 +14,7 @@ from s2sad.activity.levels import NUMBERS, Level, is_inexact, owner, state, thro
 from s2sad.activity.origins import name_of
 from s2sad.activity.reach import inactive, reached
 from s2sad.activity.refusals import refuse, refuse_call, rule_skeleton
-from s2sad.dynamic.memory import as_array, is_foreign, is_plain, load, refuse_foreign, store
+from s2sad.dynamic.memory import as_array, is_foreign, is_plain, refuse_foreign, store
 from s2sad.dynamic.native import call_free
 from s2sad.dynamic.overflow import FAULTS
 from s2sad.dynamic.signatures import Args, Keywords, fitted, parameters_of, without_defaults

@@ -15,7 +15,7 @@ from numpy.lib import stride_tricks
 
 from s2sad.activity.hooks import Function, methods_of, stands_in
 from s2sad.activity.layout import Array, root_of
-from s2sad.activity.levels import is_inexact, note_write, owner
+from s2sad.activity.levels import is_inexact, note_write, owner, through
 from s2sad.activity.origins import name_of
 from s2sad.activity.reach import is_active
 from s2sad.activity.refusals import refuse, refuse_call
@@ -146,12 +146,15 @@ def _numpy(names: str) -> list[Any]:
     return [getattr(np, name) for name in names.split() if hasattr(np, name)]
 
 
-def _methods(names: str) -> list[Any]:
-    return [*methods_of(np.ndarray, names), *methods_of(np.generic, names)]
+def _on_scalar(name: str, number: Any, /, *args: Any, **kwargs: Any) -> Any:
+    result = through(getattr(as_array(number), name))(*args, **kwargs)
+    return load(result, ()) if isinstance(result, np.ndarray) and not result.ndim else result
 
 
 _SHARED = "reshape ravel transpose squeeze swapaxes diagonal take repeat "
-_declare(_moved, _methods(_SHARED + "flatten compress"), 0)
+_declare(_moved, methods_of(np.ndarray, _SHARED + "flatten compress"), 0)
+for _method in methods_of(np.generic, _SHARED + "flatten compress"):
+    stands_in(_method)(functools.partial(_on_scalar, _method.__name__))
 _declare(_moved, _numpy(_SHARED + "expand_dims moveaxis rollaxis broadcast_to matrix_transpose"), 0)
 _declare(_moved, _numpy("flip fliplr flipud rot90 roll tile resize delete take_along_axis unstack"), 0)
 _declare(_moved, _numpy("split array_split hsplit vsplit dsplit diag diagflat tril triu"), 0)

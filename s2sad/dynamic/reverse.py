@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.activity.layout import Allocation, Array, address, frozen
+from s2sad.activity.layout import Allocation, Array, address, frozen, outline
 from s2sad.activity.levels import Level, fresh, is_complex, is_inexact, owner, through, unshared
 from s2sad.dynamic.overflow import leniently
 from s2sad.dynamic.sweep import Ref, Region, Step, Sweep
@@ -55,11 +55,14 @@ class Reverse(Level):
             known = self._snapshots[key] = saved.copy("K")
         return known
 
-    def _kept(self, saved: Any, visible: tuple[Any, ...]) -> Any:
+    def _kept(self, saved: Any, read: bool, visible: tuple[Any, ...]) -> Any:
         """A temporary of the kernel needs no snapshot, since nobody else can write to it."""
-        if type(saved) is np.ndarray and saved.base is None:
-            if not any(saved is each or saved is getattr(each, "base", None) for each in visible):
-                return saved
+        if type(saved) is not np.ndarray:
+            return saved
+        if not read:
+            return outline(saved)
+        if saved.base is None and not any(saved is x or saved is getattr(x, "base", None) for x in visible):
+            return saved
         return self.snapshot(saved)
 
     def apply(self, kernel: Any, args: tuple[Any, ...], active: tuple[bool, ...], known: Any = None) -> Any:
@@ -70,7 +73,7 @@ class Reverse(Level):
         if is_inexact(value):
             value = unshared(value, args)
             visible = (value, *args)
-            saved = tuple([self._kept(each, visible) for each in saved])
+            saved = [self._kept(*each, visible) for each in zip(saved, kernel.reads, strict=True)]
             operands = [self.ref(arg) for arg, on in zip(args, active, strict=True) if on]
             self.steps.append((Sweep.undo_kernel, self.ref(value), kernel, saved, operands))
         return value
