@@ -36,7 +36,7 @@ RULES: dict[int, Rule] = {}
 METHODS: dict[str, Function] = {}
 """For each method of arrays and NumPy scalars, the function that takes the array first."""
 
-_waiting: dict[str, str] = {}
+_waiting: dict[str, list[str]] = {}
 _loading = threading.RLock()
 revision = [0]
 """Counts the user's changes to the rules; compiled derivatives are stale once it moves."""
@@ -58,13 +58,14 @@ def lookup(function: Any) -> Rule | None:
 
 def when_imported(library: str, rules: str) -> None:
     """Load the module `rules` once the user's program has imported `library`."""
-    _waiting[library] = rules
+    _waiting.setdefault(library, []).append(rules)
 
 
 def load_imported() -> None:
     with _loading:
         for library in [name for name in _waiting if name in sys.modules]:
-            importlib.import_module(_waiting[library])
+            for rules in _waiting.get(library, ()):
+                importlib.import_module(rules)
             _waiting.pop(library, None)
 
 

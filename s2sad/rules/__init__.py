@@ -2,6 +2,7 @@
 
 from s2sad.registry import METHODS, lookup, when_imported
 from s2sad.rules import (
+    arrays,
     constants,
     indexing,
     joining,
@@ -16,6 +17,7 @@ from s2sad.rules import (
 
 __all__ = [
     "METHODS",
+    "arrays",
     "constants",
     "indexing",
     "joining",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ def mean(a: Any, axis: Any = None, *, keepdims: Any = False) -> Value:
     if a.number.dtype == np.float16:
         raise NotStatic("NumPy takes the mean of float16 in a wider type")
     axes = _axes(a, axis)
-    count = size(a) if axes is None else functools.reduce(lambda x, y: x * y, (size_of(a, k) for k in axes))
+    count = size(a) if axes is None else functools.reduce(operator.mul, [size_of(a, k) for k in axes] or [1])
     quotient: Value = total(a, axis, keepdims=keepdims) / count
     return quotient
 
