@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import inspect
-import operator
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -132,8 +131,6 @@ def kernel_for(
     Ints are operands of elementwise functions, and options, such as an axis, of the others.
     """
     numeric = id(function) in STAGED
-    if function is operator.pow and type(args[1]) is int and abs(args[1]) < 10:
-        numeric = False  # a literal exponent gives far simpler code
     keys = [type(a) if numeric and isinstance(a, (int, np.integer)) else _key(a) for a in args]
     key = (id(function), active, *keys, *((name, _key_of_option(option)) for name, option in kwargs.items()))
     try:
