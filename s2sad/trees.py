@@ -84,7 +84,7 @@ def map_leaves(function: Callable[[Any], Any], tree: Any) -> Any:
 def is_real(leaf: Any) -> bool:
     """Whether `leaf` is a floating-point number or array."""
     if isinstance(leaf, np.ndarray):
-        return leaf.dtype.kind == "f"
+        return bool(leaf.dtype.kind == "f")
     return isinstance(leaf, float | np.floating)
 
 

@@ -146,7 +146,7 @@ def under(level: Level | None, function: Function, /, *args: Any, **kwargs: Any)
 
 def through(function: Function) -> Function:
     """`function`, in the form that the current levels differentiate."""
-    return function if state.level is None else HOOKS.link(function)  # type: ignore[no-any-return]
+    return function if state.level is None else HOOKS.link(function)
 
 
 def is_inexact(value: Any) -> bool:

@@ -325,7 +325,7 @@ def _by_adjoint(level: Any, rule: Rule, call: _Call) -> Any:
         entries = through(pullback)(map_leaves(cotangent, original))
         if not isinstance(entries, tuple | list) or not len(args) <= len(entries) <= len(models):
             _refuse_rule(rule, "vjp", f"has a pullback that should return a tuple of {len(models)} entries")
-        parts = []
+        parts: list[Any] = []
         for k, (model, flags) in enumerate(zip(models, active, strict=True)):
             if any(flags):
                 if k >= len(entries):

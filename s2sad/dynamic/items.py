@@ -21,25 +21,23 @@ from s2sad.dynamic.memory import as_array, load, store
 from s2sad.dynamic.native import call_native
 
 _SEQUENCES = frozenset({list, tuple, str, range, bytes, collections.deque})
-_VIEWS = [
-    type(view())
-    for kind in (dict, collections.OrderedDict)
-    for view in (kind().keys, kind().values, kind().items)
-]
+_TABLES: list[dict[Any, Any]] = [{}, collections.OrderedDict()]
+_PARTS: list[Any] = [part for table in _TABLES for part in (table.keys(), table.values(), table.items())]
+_VIEWS = [*map(type, _PARTS)]
 _SETS = [set, frozenset]
 _MAPPINGS = [dict, collections.OrderedDict, collections.defaultdict, types.MappingProxyType]
+_EMPTY: list[Any] = [[], (), "", range(0), collections.deque()]
 _LAZY = [map, filter, zip, enumerate, reversed, *(k for k in vars(itertools).values() if isinstance(k, type))]
 _ITERATORS = {
-    *(type(way(kind())) for kind in (list, tuple, str, dict, collections.deque) for way in (iter, reversed)),
-    *(type(way(view)) for view in ({}.values(), {}.items(), range(0)) for way in (iter, reversed)),
+    *(type(way(each)) for each in [*_PARTS, *_EMPTY] for way in (iter, reversed)),
     type(iter(set())),
-    type(iter(collections.OrderedDict())),
     type(iter(int, 0)),
     *_LAZY,
 }
 _MOVING = frozenset({*_SEQUENCES, *_VIEWS, *_SETS, *_MAPPINGS, *_ITERATORS})
 """Classes whose iteration only hands over references. Linked code makes the lazy ones from linked parts."""
 
+_kind: Any
 for _kind in _MOVING | {slice, types.SimpleNamespace}:
     if _kind.__module__ in ("builtins", "collections", "itertools", "types"):
         transparent(*methods_of(_kind))
@@ -135,6 +133,8 @@ def update(place: tuple[Any, Any, Any], operation: str, operand: Any) -> None:
 class _Probe:
     """Finds the very key that a dict holds, among those that are equal."""
 
+    __array_ufunc__ = None  # or NumPy's numbers would compare a copy of themselves
+
     def __init__(self, key: Any) -> None:
         self.key = self.found = key
 
@@ -225,7 +225,7 @@ def _stepped(iterator: Any) -> Iterator[Any]:
         try:
             item = step()
         except StopIteration as stop:
-            return stop.value
+            return stop.value  # type: ignore[no-any-return]
         yield item
 
 

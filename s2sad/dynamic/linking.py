@@ -160,7 +160,7 @@ def _built_in(function: Any) -> Function:
                 if id(descriptor) not in STAND_INS and lookup(descriptor) is None:
                     break
                 linked = link(descriptor)
-                return function if linked is descriptor else functools.partial(linked, instance)  # type: ignore[no-any-return]
+                return function if linked is descriptor else functools.partial(linked, instance)
     return functools.partial(call_native, function)
 
 
@@ -182,7 +182,7 @@ def _getter(getter: Any) -> Function:
 
 def _method_caller(caller: Any) -> Function:
     maker, args = caller.__reduce__()
-    name, *args = *getattr(maker, "args", ()), *args
+    name, *args = getattr(maker, "args", ()) + args
     return lambda source: link(HOOKS.get_attribute(source, name))(*args, **getattr(maker, "keywords", {}))
 
 

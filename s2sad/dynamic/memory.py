@@ -81,7 +81,8 @@ def _refuse_dtype(dtype: np.dtype[Any]) -> NoReturn:
 
 def as_array(source: Any, dtype: Any = None) -> Array:
     """`np.asarray(source, dtype)`."""
-    return converted(np.asarray, source, dtype)
+    array: Array = converted(np.asarray, source, dtype)
+    return array
 
 
 def converted(function: Any, source: Any, /, *args: Any, **kwargs: Any) -> Any:
@@ -91,7 +92,7 @@ def converted(function: Any, source: Any, /, *args: Any, **kwargs: Any) -> Any:
         check_text((source,), result)
         return result
     source = _nested(source)
-    result: Array = function(source, *args, **kwargs)
+    result = function(source, *args, **kwargs)
     if isinstance(source, np.ndarray) and root_of(result) is root_of(source):
         return result
     target = result

@@ -44,7 +44,8 @@ class _Call:
     """A call of a mover, with each source as an array."""
 
     def __init__(self, function: Function, places: dict[Any, Select], args: Args, kwargs: Keywords) -> None:
-        self.function, self.places, self.sources = function, places, []
+        self.function, self.places = function, places
+        self.sources: list[Array] = []
         self.args, self.kwargs = args, kwargs
         self.args, self.kwargs = self._mapped(self._source)
         if is_active(self._mapped(lambda _: None)) and not any(x.dtype.hasobject for x in self.sources):

@@ -90,7 +90,7 @@ class _Binary:
         """The method of a number or array. NumPy's make an array of the other operand, if it allows."""
         if not is_active((number, other)):
             return method(number, other, *more)
-        call = (lambda x, y: self.call(y, x)) if reflected else self.call
+        call: Function = (lambda x, y: self.call(y, x)) if reflected else self.call
         number, other = _as_built_in(number), _as_built_in(other)
         if not isinstance(number, np.ndarray | np.generic):
             numeric = type(other) in (bool, int, float, complex) or isinstance(other, float | complex)

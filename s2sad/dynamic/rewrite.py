@@ -33,7 +33,7 @@ def rewritten_text(text: str | bytes, mode: str) -> CodeType:
     tree = ast.parse(text.lstrip() if mode == "eval" else text, "<string>", mode)
     with headroom():
         tree = ast.fix_missing_locations(_Rewriter().visit(tree))
-        return _with_hooks(compile(tree, "<string>", mode, dont_inherit=True))  # type: ignore[call-overload]
+        return _with_hooks(compile(tree, "<string>", mode, dont_inherit=True))
 
 
 def _enclosed(node: ast.FunctionDef | ast.Lambda, code: CodeType) -> ast.Module:

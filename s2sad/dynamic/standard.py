@@ -171,7 +171,7 @@ def _cmp_to_key(mycmp: Function) -> Any:
     return functools.cmp_to_key(link(mycmp))
 
 
-transparent(*methods_of(type(functools.cmp_to_key(max))))  # type: ignore[arg-type]
+transparent(*methods_of(type(functools.cmp_to_key(max))))
 
 
 def _mapping(kind: Any) -> None:

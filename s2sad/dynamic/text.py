@@ -48,7 +48,7 @@ def _format(value: Any, spec: str = "") -> Any:
 def format_field(value: Any, conversion: int, spec: str) -> Any:
     """One field of an f-string."""
     if conversion != -1:
-        value = {"s": _str, "r": _repr, "a": _noting(ascii)}[chr(conversion)](value)  # type: ignore[operator]
+        value = {"s": _str, "r": _repr, "a": _noting(ascii)}[chr(conversion)](value)
     return _format(value, spec)
 
 
@@ -60,7 +60,7 @@ def _print(*values: Any, file: Any = None, **options: Any) -> None:
     print(*texts, file=file, **options)
 
 
-def _noting(function: Function) -> Function:
+def _noting(function: Any) -> Function:
     return lambda *args, **kwargs: note_text(function(*args, **kwargs), args, kwargs)
 
 
