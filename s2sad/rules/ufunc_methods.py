@@ -19,11 +19,11 @@ def unbound(function: Any, args: Any, kwargs: Any) -> tuple[Any, Any] | None:
     return None
 
 
-def _delivered(result: Any, out: Any) -> Any:
+def _delivered(result: Any, out: Any, casting: Any = "same_kind") -> Any:
     target = out[0] if isinstance(out, tuple) else out
     if target is None:
         return result
-    if not np.can_cast(result.dtype, target.dtype, "same_kind"):
+    if not np.can_cast(result.dtype, target.dtype, casting):
         raise TypeError("the result of the ufunc cannot be cast to the dtype of out")
     target[...] = result
     return target
@@ -38,7 +38,9 @@ def _masked(ufunc: Any, inputs: Any, out: Any, where: Any) -> Any:
 
 
 @composite(np.ufunc.__call__)
-def call(ufunc: Any, *args: Any, out: Any = None, where: Any = True, dtype: Any = None) -> Any:
+def call(
+    ufunc: Any, *args: Any, out: Any = None, where: Any = True, dtype: Any = None, casting: Any = "same_kind"
+) -> Any:
     inputs = [x if dtype is None else np.asarray(x, dtype) for x in args[: ufunc.nin]]
     if len(args) > ufunc.nin:
         out = args[ufunc.nin :]
@@ -49,8 +51,8 @@ def call(ufunc: Any, *args: Any, out: Any = None, where: Any = True, dtype: Any 
     else:
         results = ufunc(*inputs) if ufunc.nout > 1 else (ufunc(*inputs),)
     if ufunc.nout == 1:
-        return _delivered(results[0], out)
-    return tuple([_delivered(result, target) for result, target in zip(results, out, strict=True)])
+        return _delivered(results[0], out, casting)
+    return tuple([_delivered(result, target, casting) for result, target in zip(results, out, strict=True)])
 
 
 @composite(np.ufunc.outer)
