@@ -53,7 +53,7 @@ CASES = [
     Case(lambda a, w: np.histogram(a, 2, weights=w, density=True), V, numbers(5)),
     Case(lambda a: np.histogram_bin_edges(a, 3), V),
     Case(lambda a: (np.sort(a), np.sort(a, 0), np.sort(a, None), np.partition(a, 1)), M),
-    Case(ordered_in_place, M, covers=[np.ndarray.sort, np.ndarray.partition]),
+    Case(ordered_in_place, M),
     Case(lambda a: np.unique(a, return_index=True, return_counts=True), M),
     Case(lambda a: (np.median(a), np.median(a, 1), np.median(a, (0, 2), keepdims=True)), T),
     Case(lambda a, q: (np.quantile(a, q), np.percentile(a, [0, 30, 100], 1)), M, 0.63),

@@ -38,7 +38,13 @@ CASES = [
     Case(signal.lfilter, V, np.array([1.2, -0.4, 0.3]), U, covers=[quotient]),
     Case(lambda b, a, x, zi: signal.lfilter(b, a, x, 0, zi), V, numbers(2), signed(4, 2), M),
     Case(lambda c, x: signal.sosfilt([[1, c[0], 1, 1, c[1], 0.1], [c[2], 2, 1, 1, 0.2, 0.3]], x), V, U),
-    Case(lambda b, x: signal.filtfilt(b, [1, 0.3], x, padlen=3), V, U),
+    Case(
+        lambda b, a, x: signal.filtfilt(b, a, x, padlen=3),
+        V,
+        np.array([1.0, 0.3]),
+        U,
+        covers=[signal.lfilter_zi],
+    ),
     Case(lambda a, w, x: [ndimage.correlate1d(a, w, mode=m, cval=x) for m in BOUNDARIES], U, V, 0.6),
     Case(
         lambda a, w: (ndimage.convolve1d(a, w, 0, origin=-1), ndimage.uniform_filter1d(a, 2)), SQUARE, V[:2]
@@ -49,6 +55,7 @@ CASES = [
     Case(lambda a, b: [distance.cdist(a, b, m) for m in ("seuclidean", "mahalanobis")], M, numbers(3, 2)),
     Case(lambda a, p: (distance.cdist(a, a), distance.cdist(a, a, "minkowski", p=p)), M, 2.6),
     Case(lambda a: distance.squareform(distance.pdist(a, lambda u, v: np.sum((u - v) ** 4))), SQUARE),
+    Case(lambda table, at: interpolate.interpn((GRID[::2], GRID[::2]), table, at), SQUARE, numbers(2)),
     Case(cubic_spline, GRID, U, V, covers=PPOLY),
     Case(periodic_spline, U[:4], 5 * V),
     Case(lambda x, y, at: interpolate.PchipInterpolator(x, y)(at), GRID, U, numbers(2)),

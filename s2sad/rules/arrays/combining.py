@@ -126,14 +126,4 @@ def delete(arr: Any, obj: Any, axis: Any = None) -> Any:
     return along(arr, axis, stays)
 
 
-@composite(np.insert)
-def insert(arr: Any, obj: Any, values: Any, axis: Any = None) -> Any:
-    """NumPy splices the positions of the entries, and those then pick the entries."""
-    arr, axis = flat_unless(arr, axis)
-    values = np.asarray(values, arr.dtype)
-    old = np.reshape(np.arange(arr.size), arr.shape)
-    new = np.reshape(np.arange(values.size) + arr.size, values.shape)
-    return append(arr, values)[np.insert(old, obj, new, axis)]
-
-
 METHODS.update(repeat=np.repeat)

@@ -133,28 +133,3 @@ def tril(m: Any, k: Any = 0) -> Any:
 def triu(m: Any, k: Any = 0) -> Any:
     m = np.asarray(m)
     return np.where(_at_or_below(m, k - 1), np.zeros((), m.dtype), m)
-
-
-@composite(np.full)
-def full(shape: Any, fill_value: Any, dtype: Any = None, order: str = "C") -> Any:
-    fill_value = np.asarray(fill_value, dtype)
-    array = np.zeros(shape, fill_value.dtype, order)  # type: ignore[call-overload]
-    array[...] = fill_value
-    return array
-
-
-@composite(np.full_like)
-def full_like(
-    a: Any, fill_value: Any, dtype: Any = None, order: Any = "K", subok: Any = True, shape: Any = None
-) -> Any:
-    array = np.zeros_like(a, dtype, order, subok, shape)
-    array[...] = fill_value
-    return array
-
-
-@composite(np.fromiter)
-def fromiter(iter: Any, dtype: Any, count: Any = -1) -> Any:
-    items = list(iter) if count < 0 else [item for _, item in zip(range(count), iter, strict=False)]
-    if len(items) < count:
-        raise ValueError(f"iterator too short: Expected {count} but iterator had only {len(items)} items.")
-    return np.array(items, np.dtype(dtype).base)

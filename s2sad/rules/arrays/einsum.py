@@ -143,7 +143,8 @@ def stage_einsum(subscripts: Any, /, *operands: Any, optimize: Any = False) -> V
     terms = [_diagonal(_Term(value, labels)) for value, labels in zip(values, inputs, strict=True)]
     while len(terms) > 1:
         terms = _contract_best_pair(terms, output)
-    return terms[0].summed(output).arranged(output)
+    result = terms[0].summed(output).arranged(output)
+    return read(result, [()]) if result.mutable and not output else result
 
 
 def _spelled(labels: Any) -> str:

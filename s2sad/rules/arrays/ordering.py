@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.registry import METHODS, composite
+from s2sad.registry import composite
 from s2sad.rules.arrays.axes import as_rows, axes_in, flat_unless, inexact, operand
 from s2sad.runtime import stop_gradient
 
@@ -24,16 +24,6 @@ def partition(a: Any, kth: Any, axis: Any = -1, kind: Any = "introselect") -> An
     a, axis = flat_unless(a, axis)
     ranks = np.argsort(np.argsort(np.partition(stop_gradient(a), kth, axis, kind), axis), axis)
     return np.take_along_axis(sort(a, axis), ranks, axis)
-
-
-@composite(np.ndarray.sort)
-def sort_in_place(a: Any, /, axis: Any = -1, kind: Any = None, *, stable: Any = None) -> None:
-    a[...] = sort(a, axis)
-
-
-@composite(np.ndarray.partition)
-def partition_in_place(a: Any, kth: Any, /, axis: Any = -1, kind: Any = "introselect") -> None:
-    a[...] = partition(a, kth, axis, kind)
 
 
 @composite(np.unique)
@@ -198,6 +188,3 @@ def nanpercentile(
     keepdims: Any = False,
 ) -> Any:
     return _quantile(a, operand(q) / 100, axis, method, keepdims, True)
-
-
-METHODS.update(sort=np.ndarray.sort, partition=np.ndarray.partition)

@@ -51,7 +51,7 @@ def poly1d(c_or_r: Any, r: Any = False, variable: Any = None) -> Any:
 def polyval(p: Any, x: Any) -> Any:
     p = np.asarray(p)
     if isinstance(x, np.poly1d):
-        y: Any = 0
+        y, p = np.poly1d(p[:1]), p[1:]
     else:
         x = np.asanyarray(x)
         y = np.zeros_like(x)

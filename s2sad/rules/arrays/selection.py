@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from s2sad.registry import METHODS, composite
-from s2sad.rules.arrays.axes import along, axis_in, flat_unless, lined_up, operand
+from s2sad.rules.arrays.axes import along, flat_unless, lined_up, operand
 from s2sad.rules.arrays.combining import resize
 from s2sad.rules.arrays.reshaping import with_rank
 
@@ -102,48 +102,14 @@ def piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **kw: Any) -> An
     return y
 
 
-# In place
-
-
-@composite(np.put)
-def put(a: Any, ind: Any, v: Any, mode: Any = "raise") -> None:
-    places = np.arange(a.size)[_bounded(np.ravel(ind), a.size, mode)]
-    if np.size(v) > 0:
-        a = with_rank(a, 1)
-        a[np.unravel_index(places, a.shape)] = resize(v, len(places))
-
-
-@composite(np.put_along_axis)
-def put_along_axis(arr: Any, indices: Any, values: Any, axis: Any) -> None:
-    if axis is None:
-        put(arr, indices, np.broadcast_to(values, indices.shape))
-    else:
-        arr[_along_axis(arr, indices, axis_in(arr.ndim, axis))] = values
-
-
-@composite(np.place)
-def place(arr: Any, mask: Any, vals: Any) -> None:
-    put(arr, np.flatnonzero(np.reshape(mask, arr.shape)), vals)
-
-
-@composite(np.putmask)
-def putmask(a: Any, /, mask: Any, values: Any) -> None:
-    if np.size(values) > 0:
-        mask = np.reshape(np.asarray(mask, bool), a.shape)
-        a[mask] = resize(values, a.shape)[mask]
-
-
 @composite(np.fill_diagonal)
 def fill_diagonal(a: Any, val: Any, wrap: Any = False) -> None:
     if a.ndim < 2 or (a.ndim > 2 and min(a.shape) != max(a.shape)):
         raise ValueError("the array must be a matrix, or have dimensions of equal length")
-    if wrap and a.ndim == 2:
-        put(a, np.arange(0, a.size, a.shape[1] + 1), val)
-    else:
-        steps = np.arange(min(a.shape))
-        a[(steps,) * a.ndim] = val if np.ndim(val) == 0 else resize(val, len(steps))
+    tall = wrap and a.ndim == 2
+    steps = np.arange(0, a.size, a.shape[1] + 1) if tall else np.arange(min(a.shape))
+    index = (steps // a.shape[1], steps % a.shape[1]) if tall else (steps,) * a.ndim
+    a[index] = val if np.ndim(val) == 0 else resize(val, len(steps))
 
 
-METHODS.update(
-    take=np.take, put=np.put, compress=lambda a, condition, axis=None: np.compress(condition, a, axis)
-)
+METHODS.update(take=np.take, compress=lambda a, condition, axis=None: np.compress(condition, a, axis))

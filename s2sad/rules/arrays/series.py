@@ -21,7 +21,7 @@ def _operands(x: Any, c: Any, tensor: Any) -> Any:
 @composite(polynomial.polyval)
 def polyval(x: Any, c: Any, tensor: Any = True) -> Any:
     x, c = _operands(x, c, tensor)
-    y = c[-1] + x * 0
+    y = c[-1] * x**0
     for k in range(len(c) - 2, -1, -1):
         y = c[k] + y * x
     return y
@@ -30,7 +30,7 @@ def polyval(x: Any, c: Any, tensor: Any = True) -> Any:
 def _clenshaw(x: Any, c: Any, tensor: Any, recurrence: Any) -> Any:
     """The sum of c[k] P[k], where P[k + 1] = a P[k] - b P[k - 1] for `a, b = recurrence(x, k)`."""
     x, c = _operands(x, c, tensor)
-    current = c[-1] + x * 0
+    current = c[-1] * x**0
     later = current * 0
     for k in range(len(c) - 2, -1, -1):
         current, later = c[k] + recurrence(x, k)[0] * current - recurrence(x, k + 1)[1] * later, current

@@ -151,6 +151,15 @@ def lfilter(b: Any, a: Any, x: Any, axis: Any = -1, zi: Any = None) -> Any:
     return np.moveaxis(y, -1, axis), np.moveaxis(left_over, -1, axis)
 
 
+@composite(signal.lfilter_zi)
+def lfilter_zi(b: Any, a: Any) -> Any:
+    """SciPy divides by a[0] only where that is not 1, which would lose its derivative."""
+    b, a = inexact(np.atleast_1d(b)), inexact(np.atleast_1d(a))
+    length = max(len(a), len(b))
+    b, a = np.pad(b, (0, length - len(b))), np.pad(a, (0, length - len(a)))
+    return np.cumsum((b - np.sum(b) / np.sum(a) * a)[:0:-1])[::-1] / a[0]
+
+
 @composite(signal.sosfilt)
 def sosfilt(sos: Any, x: Any, axis: Any = -1, zi: Any = None) -> Any:
     sos, states = np.atleast_2d(sos), []

@@ -211,7 +211,7 @@ def regular_grid(self: Any, xi: Any, method: Any = None) -> Any:
         xi = np.stack(np.broadcast_arrays(*xi), -1)
     else:
         xi = np.asarray(xi[0] if isinstance(xi, tuple) else xi)
-        xi = np.reshape(xi, (-1, rank)) if xi.ndim == 1 else xi
+        xi = np.reshape(xi, (-1, rank)) if xi.ndim <= 1 else xi
     if xi.shape[-1] != rank:
         raise ValueError("The requested sample points xi do not have the dimension of the grid")
     values = np.asarray(self.values)
@@ -231,3 +231,18 @@ def regular_grid(self: Any, xi: Any, method: Any = None) -> Any:
         index, weights = zip(*corner, strict=True)
         y = y + values[index] * _trailing(math.prod(weights), extra)
     return y if self.fill_value is None else np.where(_trailing(outside, extra), self.fill_value, y)
+
+
+@composite(interpolate.interpn)
+def interpn(
+    points: Any,
+    values: Any,
+    xi: Any,
+    method: str = "linear",
+    bounds_error: Any = True,
+    fill_value: Any = np.nan,
+) -> Any:
+    table = interpolate.RegularGridInterpolator(
+        points, values, bounds_error=bounds_error, fill_value=fill_value
+    )
+    return regular_grid(table, xi, method)
