@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextvars
 import functools
 import gc
+import sys
 import types
 import weakref
 from collections.abc import Iterable, Iterator
@@ -11,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.activity.hooks import Function
+from s2sad.activity.hooks import Function, stands_in
 from s2sad.activity.levels import NUMBERS, SCALARS, Level, is_inexact, owner, state, under, untracked
-from s2sad.activity.origins import Origin, origin_of_class, origin_of_module, origin_of_scope
+from s2sad.activity.origins import Origin, name_of, origin_of_class, origin_of_module, origin_of_scope
+from s2sad.activity.refusals import refuse
 from s2sad.trees import children, leaves, map_leaves
 
 _INERT = frozenset(
-    {int, bool, str, bytes, range, type(None), np.int64, np.bool_, np.ufunc}
+    {int, bool, str, bytes, range, type(None), np.int64, np.bool_}
     | {types.ModuleType, types.CodeType, types.FrameType, types.TracebackType}
 )
 
@@ -61,6 +64,10 @@ def _referents(item: Any) -> Iterable[Any]:
         return item.iters  # type: ignore[no-any-return]
     if kind is weakref.ref:
         return [item()]
+    if kind in weakref.ProxyTypes:
+        return [behind(item)]
+    if kind is contextvars.ContextVar:
+        return [item.get(None)]
     if issubclass(kind, Level | types.ModuleType):
         return ()
     if origin_of_class(kind) is Origin.NATIVE and hasattr(item, "primal"):
@@ -68,6 +75,14 @@ def _referents(item: Any) -> Iterable[Any]:
     if kind is np.nditer:
         return item.operands  # type: ignore[no-any-return]
     return gc.get_referents(item)
+
+
+def behind(proxy: Any) -> Any:
+    """The object that a weak proxy stands for, or None if that is gone."""
+    try:
+        return proxy.__repr__.__self__
+    except ReferenceError:
+        return None
 
 
 @functools.lru_cache(maxsize=4096)
@@ -84,9 +99,9 @@ def _named_globals(function: types.FunctionType) -> list[Any]:
 
 def named_in(scope: dict[str, Any], names: frozenset[str]) -> list[Any]:
     """The values of `names` in `scope`, and in those of the user's modules that are among them."""
-    found, scopes = [], [scope]
+    found, scopes = [], [scope, sys.modules]  # It may import them itself.
     for scope in scopes:  # noqa: B020
-        for name in names & scope.keys():
+        for name in [name for name in names if name in scope]:
             found.append(value := scope[name])
             if type(value) is types.ModuleType and origin_of_module(value.__name__) is Origin.USER:
                 if not any(vars(value) is known for known in scopes):
@@ -134,3 +149,16 @@ def inactive(tree: Any) -> Any:
 def detached(function: Function, /, *args: Any, **kwargs: Any) -> Any:
     """Call `function` as plain Python with no level on. Its result passes no derivative."""
     return inactive(under(None, function, *args, **kwargs))
+
+
+def without_rule(module: types.ModuleType, names: str, advice: str) -> None:
+    """Refuse these solvers. Their source could be differentiated, but that follows the iterates, not the result."""
+
+    def call(function: Function, /, *args: Any, **kwargs: Any) -> Any:
+        if is_active((args, kwargs)):
+            refuse(f"{name_of(function)} can reach an active value, and has no derivative rule.", advice)
+        return detached(function, *args, **kwargs)
+
+    for name in names.split():
+        if hasattr(module, name):
+            stands_in(getattr(module, name))(functools.partial(call, getattr(module, name)))

@@ -27,6 +27,7 @@ _LEFT_BEHIND = (
     "The result uses a number that the callback of a solver stored on its way, which has no derivative.\n"
     "Compute it again from what the solver returns."
 )
+_WORKING = "The result uses working data of a solver, such as its own Jacobian, which has no derivative."
 _ABSENT = object()
 
 
@@ -129,7 +130,7 @@ def _without_derivative(array: Any, mask: Any, cause: str) -> Any:
     return through(undefined)(copy, mask, cause)
 
 
-def no_derivative(tree: Any, cause: str) -> Any:
+def no_derivative(tree: Any, cause: str = _WORKING) -> Any:
     """A copy of `tree` whose numbers are refused if the result depends on them."""
 
     def mark(leaf: Any) -> Any:
@@ -164,6 +165,8 @@ class Callbacks:
     def __init__(self, *reach: Any) -> None:
         self._reach = reach
         self._before: _Moment | None = None
+        self._holders: list[_Slots] = []
+        self._written: list[tuple[Any, Any]] = []
 
     def solve(self, solver: Function, function: Function, /, *args: Any, **kwargs: Any) -> Any:
         """The constant result of `solver(function, ...)`.
@@ -179,22 +182,30 @@ class Callbacks:
             self._before = _Moment(self._reach)
             return value
 
-        return detached(solver, watched, *args, **kwargs)
+        watched.__wrapped__ = function  # type: ignore[attr-defined]  # A solver may read the signature.
+        result = detached(solver, watched, *args, **kwargs)
+        if self._before is not None:
+            self._disown(self._before)
+        return result
+
+    def _disown(self, before: _Moment) -> None:
+        after = _Moment(self._reach)
+        self._holders = [slots for slots in before.slots if slots.changed()]
+        for key, scalar in after.scalars.items():
+            if key not in before.scalars:
+                same_number(scalar, no_derivative(scalar, _LEFT_BEHIND))
+        for array, content in after.arrays.values():
+            if np.any(mask := before.written(array)):
+                self._written.append((array, mask))
+                _put_back(array, content, mask)
 
     def again(self, function: Function, /, *args: Any, ends_at_solution: bool = False) -> Any:
         """Call `function`, which calls the callbacks some more.
 
         If its last call is at the solution, what that stores in place of the solver's last call stays.
         """
-        after = _Moment(self._reach)
-        before = self._before or after
-        touched = {id(slots.holder) for slots in before.slots if slots.changed()}
-        changed = [slots for slots in after.slots if id(slots.holder) in touched]
-        written = [(array, copy, before.written(array)) for array, copy in after.arrays.values()]
-        written = [(array, copy, mask) for array, copy, mask in written if np.any(mask)]
-        _disown([number for key, number in after.scalars.items() if key not in before.scalars])
-        for entry in written:
-            _put_back(*entry)
+        changed = [_Slots(slots.holder, slots.names) for slots in self._holders]
+        written = [(array, array.copy(), mask) for array, mask in self._written]
         try:
             with contextlib.redirect_stdout(_Muted(sys.stdout)):  # type: ignore[type-var]
                 result = through(function)(*args)
@@ -205,11 +216,6 @@ class Callbacks:
             if not (ends_at_solution and _close(array, copy)):
                 _put_back(array, copy, mask)
         return result
-
-
-def _disown(scalars: list[Any]) -> None:
-    for scalar in scalars:
-        same_number(scalar, no_derivative(scalar, _LEFT_BEHIND))
 
 
 def _put_back(array: Any, content: Any, mask: Any) -> None:

@@ -4,9 +4,12 @@ from s2sad.registry import METHODS, lookup, when_imported
 from s2sad.rules import (
     arrays,
     constants,
+    factorizations,
+    fourier,
     indexing,
     joining,
     linalg,
+    matrices,
     products,
     reductions,
     scalars,
@@ -19,10 +22,13 @@ __all__ = [
     "METHODS",
     "arrays",
     "constants",
+    "factorizations",
+    "fourier",
     "indexing",
     "joining",
     "linalg",
     "lookup",
+    "matrices",
     "products",
     "reductions",
     "scalars",
@@ -33,3 +39,9 @@ __all__ = [
 
 when_imported("scipy.special", "s2sad.rules.special")
 when_imported("scipy.stats", "s2sad.rules.stats")
+when_imported("scipy.fft", "s2sad.rules.scipy_fft")
+when_imported("scipy.linalg", "s2sad.rules.scipy_linalg")
+when_imported("scipy.sparse", "s2sad.rules.scipy_sparse")
+when_imported("scipy.sparse.linalg", "s2sad.rules.scipy_sparse_linalg")
+when_imported("scipy.optimize", "s2sad.rules.solvers.optimize")
+when_imported("scipy.integrate", "s2sad.rules.solvers.integrate")
