@@ -25,7 +25,9 @@ from s2sad.rules.shapes import (
     add_unbroadcast,
     as_shape,
     axis_of,
+    cast,
     linear,
+    reshape,
     static,
     zero_like,
 )
@@ -190,6 +192,11 @@ def extend(path: Path, index: Index) -> list[Index]:
 def read(array: Value, path: Path) -> Value:
     if not path:
         return array
+    if array.rank == 0 and all(item is None or item is Ellipsis for item in path[0]):
+        # Its adjoint may be a scalar, which cannot be written to.
+        if path[0]:
+            return read(reshape(array, [1 for item in path[0] if item is None]), path[1:])
+        return read(cast(array, array.number.dtype, Form.NUMPY), path[1:])
     turned = array.made_by(TRANSPOSE)
     if turned and len(path[0]) == array.rank and all(kind_of(item) is Item.INT for item in path[0]):
         axes = turned.attrs["axes"]
