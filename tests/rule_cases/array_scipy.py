@@ -11,8 +11,14 @@ V, U, M, SQUARE = signed(3), signed(5), signed(2, 2), signed(3, 3)
 GRID = np.array([0.02, 0.45, 0.93, 1.55, 2.3])
 MODES = "full", "same", "valid"
 BOUNDARIES = "reflect", "constant", "nearest", "mirror", "wrap"
+EDGES = "constant", "grid-constant", "nearest", "mirror", "reflect", "grid-wrap"
 METRICS = "euclidean sqeuclidean cityblock chebyshev canberra braycurtis cosine correlation".split()
 PPOLY = interpolate.PPoly.__call__, interpolate.PPoly.antiderivative, interpolate.PPoly.integrate
+FITPACK = (
+    interpolate.InterpolatedUnivariateSpline.__init__,
+    interpolate.UnivariateSpline.__init__,
+    interpolate.UnivariateSpline.integral,
+)
 CURVE = interpolate.UnivariateSpline(GRID, U, s=0, ext="const")
 SURFACE = interpolate.RectBivariateSpline(GRID, GRID, signed(5, 5))
 
@@ -20,6 +26,14 @@ SURFACE = interpolate.RectBivariateSpline(GRID, GRID, signed(5, 5))
 def cubic_spline(x, y, at):
     spline = interpolate.CubicSpline(x, y)
     return spline(at), spline(at, 1), spline.antiderivative()(at), spline.integrate(at[0], at[1])
+
+
+def fitpack_splines(x, y, at):
+    cubic, square = (
+        interpolate.InterpolatedUnivariateSpline(x, y),
+        interpolate.UnivariateSpline(x, y, k=2, s=0),
+    )
+    return cubic(at), cubic.derivative()(at), square.integral(at[0], at[1])
 
 
 def periodic_spline(y, at):
@@ -56,6 +70,19 @@ CASES = [
     Case(lambda a, p: (distance.cdist(a, a), distance.cdist(a, a, "minkowski", p=p)), M, 2.6),
     Case(lambda a: distance.squareform(distance.pdist(a, lambda u, v: np.sum((u - v) ** 4))), SQUARE),
     Case(lambda table, at: interpolate.interpn((GRID[::2], GRID[::2]), table, at), SQUARE, numbers(2)),
+    Case(fitpack_splines, GRID, U, V, covers=FITPACK),
+    Case(
+        lambda a, at, x: [ndimage.map_coordinates(a, at, order=1, mode=m, cval=x) for m in EDGES],
+        SQUARE,
+        3 * signed(2, 4),
+        0.6,
+    ),
+    Case(
+        lambda y, a: interpolate.make_interp_spline(GRID, y).integrate(a, 2 * a),
+        U,
+        0.6,
+        covers=[interpolate.BSpline.integrate],
+    ),
     Case(cubic_spline, GRID, U, V, covers=PPOLY),
     Case(periodic_spline, U[:4], 5 * V),
     Case(lambda x, y, at: interpolate.PchipInterpolator(x, y)(at), GRID, U, numbers(2)),
@@ -69,7 +96,7 @@ CASES = [
     ),
     Case(lambda x, y, at: interpolate.make_interp_spline(x, y, 2)(at, 1), GRID, U, V),
     Case(lambda y, d: interpolate.make_interp_spline(GRID, y, bc_type=("natural", [(1, d)]))(V), U, 0.6),
-    Case(lambda at: interpolate.splev(at, interpolate.splrep(GRID, U), der=1), V),
+    Case(lambda x, y, at: interpolate.splev(at, interpolate.splrep(x, y), der=1), GRID, U, V),
     Case(lambda at: CURVE(at), V, covers=[interpolate.UnivariateSpline.__call__]),
     Case(lambda x, y: (SURFACE(x, 0.7), SURFACE.ev(x, y, dy=1)), 0.6, V, covers=[type(SURFACE).__call__]),
     Case(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.registry import METHODS, composite
+from s2sad.registry import METHODS, composite, pure
 from s2sad.rules.arrays.axes import along, axis_in, entries, flat_unless, resized, span
 from s2sad.rules.arrays.reshaping import as_volume, with_rank
 
@@ -126,4 +126,5 @@ def delete(arr: Any, obj: Any, axis: Any = None) -> Any:
     return along(arr, axis, stays)
 
 
+pure(np.repeat)
 METHODS.update(repeat=np.repeat)

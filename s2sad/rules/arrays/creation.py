@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from s2sad.registry import composite
 from s2sad.rules.arrays.axes import inexact, lined_up, operand
-from s2sad.runtime import stop_gradient
 
 
 @composite(np.arange)
@@ -17,9 +17,11 @@ def arange(start: Any = None, stop: Any = None, step: Any = None, dtype: Any = N
     if stop is None:
         start, stop = 0, start
     start, step = 0 if start is None else start, 1 if step is None else step
-    fixed = np.arange(stop_gradient(start), stop_gradient(stop), stop_gradient(step), dtype=dtype)
-    moving = start + step * np.arange(len(fixed))
-    return fixed + np.asarray(moving - stop_gradient(moving), fixed.dtype)
+    if dtype is None:
+        dtype = (np.int64(0) + start + stop + step).dtype
+    first, second = np.asarray(start, dtype), np.asarray(start + step, dtype)
+    count = max(math.ceil((stop - start) / step), 0)
+    return first + np.arange(count, dtype=dtype) * (second - first)
 
 
 @composite(np.linspace)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from s2sad.activity import refuse
 from s2sad.registry import composite
 from s2sad.rules.arrays.axes import axes_in, conjugated
+from s2sad.rules.arrays.padding import source_of
 from s2sad.rules.arrays.stencils import correlated
 
 _PAD_MODES: dict[str, Any] = {
@@ -19,6 +23,16 @@ _PAD_MODES: dict[str, Any] = {
     "wrap": "wrap",
     "grid-wrap": "wrap",
 }
+
+
+def _delivered(result: Any, a: Any, output: Any) -> Any:
+    """`output` is an array to fill or a dtype. By default the result has the dtype of the input, `a`."""
+    if isinstance(output, np.ndarray):
+        output[...] = result
+        return output
+    if output is None:
+        output = np.promote_types(a.dtype, np.complex64) if result.dtype.kind == "c" else a.dtype
+    return np.array(result, output)
 
 
 def _filtered(
@@ -44,12 +58,7 @@ def _filtered(
         result = correlated(np.pad(wide, widths, _PAD_MODES[mode]), weights) if a.size > 0 else wide
     else:
         raise RuntimeError("boundary mode not supported")
-    if isinstance(output, np.ndarray):
-        output[...] = result
-        return output
-    if output is None:
-        output = np.promote_types(a.dtype, np.complex64) if result.dtype.kind == "c" else a.dtype
-    return np.array(result, output)
+    return _delivered(result, a, output)
 
 
 @composite(ndimage.correlate1d)
@@ -117,3 +126,45 @@ def convolve(
     axes: Any = None,
 ) -> Any:
     return _filtered(input, weights, axes, output, mode, cval, origin, True)
+
+
+def _neighbours(x: Any, n: int, mode: str) -> Any:
+    """Along one axis, the two samples around each coordinate, with their weights."""
+    below = np.asarray(np.floor(x), np.intp)
+    if mode == "constant":
+        below = np.minimum(below, n - 2)
+    pairs = [(below, 1 - (x - below)), (below + 1, x - below)]
+    if mode in ("constant", "grid-constant"):
+        return [(np.clip(k, 0, n - 1), weight * ((k >= 0) & (k < n))) for k, weight in pairs]
+    return [(source_of(k, n, _PAD_MODES[mode]), weight) for k, weight in pairs]
+
+
+@composite(ndimage.map_coordinates)
+def map_coordinates(
+    input: Any,
+    coordinates: Any,
+    output: Any = None,
+    order: Any = 3,
+    mode: str = "constant",
+    cval: Any = 0.0,
+    prefilter: Any = True,
+) -> Any:
+    if order != 1 or mode == "wrap":
+        refuse(
+            "map_coordinates has a derivative rule for order=1 alone, and none for mode='wrap'.",
+            "Pass order=1, and 'grid-wrap' for periodic data. RectBivariateSpline is smooth, and has a rule.",
+        )
+    a = np.asarray(input)
+    axes = list(zip(np.asarray(coordinates, float), a.shape, strict=True))
+    result: Any = 0.0
+    covered = 0.0
+    for corner in itertools.product(*[_neighbours(x, n, mode) for x, n in axes]):
+        index, weights = zip(*corner, strict=True)
+        result, covered = result + math.prod(weights) * a[index], covered + math.prod(weights)
+    if mode == "constant":
+        result = np.where(np.any([(x < 0) | (x > n - 1) for x, n in axes], 0), cval, result)
+    elif mode == "grid-constant":
+        result = result + np.where(
+            np.any([(x < 0) | (x >= n - 1) for x, n in axes], 0), (1 - covered) * cval, 0.0
+        )
+    return _delivered(result, a, output)

@@ -50,7 +50,7 @@ def vectorized(self: Any, /, *args: Any, **kwargs: Any) -> Any:
         raise ValueError("cannot call `vectorize` on size 0 inputs unless `otypes` is set")
 
     def call(index: Any, as_python: bool) -> Any:
-        at = {**given, **{key: a[index].item() if as_python else a[index] for key, a in arrays.items()}}
+        at = {**given, **{key: a.item(*index) if as_python else a[index] for key, a in arrays.items()}}
         result = self.pyfunc(*[at[k] for k in range(len(args))], **{key: at[key] for key in kwargs})
         return result if isinstance(result, tuple) else (result,)
 

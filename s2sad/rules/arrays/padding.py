@@ -26,25 +26,31 @@ def _pair(option: Any, rank: int, axis: int) -> Any:
     return pairs[axis, 0], pairs[axis, 1]
 
 
-def _continued(a: Any, axis: int, before: Any, after: Any, mode: str, reflect_type: str) -> Any:
-    """The modes that copy entries of the array."""
-    n = a.shape[axis]
-    places = np.arange(-before, n + after)
+def _period(n: Any, mode: str) -> Any:
+    """Of `n` entries that are mirrored again and again."""
+    return 2 * n if mode == "symmetric" else max(2 * n - 2, 1)
+
+
+def source_of(places: Any, n: Any, mode: str) -> Any:
+    """Which of `n` entries stands at each place, before, among or after them."""
     if mode == "edge":
-        return along(a, axis, np.minimum(np.maximum(places, 0), n - 1))
+        return np.minimum(np.maximum(places, 0), n - 1)
     if mode == "wrap":
-        return along(a, axis, places % n)
-    doubled = 1 if mode == "symmetric" else 0
-    period = max(2 * (n - 1 + doubled), 1)
-    phase = places % period
-    mirrored = along(a, axis, np.where(phase < n, phase, period - doubled - phase))
-    if reflect_type != "odd":
-        return mirrored
+        return places % n
+    phase = places % _period(n, mode)
+    return np.where(phase < n, phase, (2 * n - 1 if mode == "symmetric" else 2 * n - 2) - phase)
+
+
+def _continued(a: Any, axis: int, before: Any, after: Any, mode: str, reflect_type: str) -> Any:
+    n = a.shape[axis]
+    places = np.arange(n + before + after) - before
+    copies = along(a, axis, source_of(places, n, mode))
+    if reflect_type != "odd" or mode in ("edge", "wrap"):
+        return copies
+    places, period = lined_up(places, axis, a.ndim), _period(n, mode)
     first, last = span(a, axis, None, 1), span(a, axis, -1, None)
-    turns = lined_up(np.asarray(places // period, a.dtype), axis, a.ndim)
-    return np.where(lined_up(phase < n, axis, a.ndim), mirrored, 2 * last - mirrored) + 2 * turns * (
-        last - first
-    )
+    drift = 2 * np.asarray(places // period, a.dtype) * (last - first)
+    return np.where(places % period < n, copies, 2 * last - copies) + drift
 
 
 def _statistic(part: Any, axis: int, mode: str) -> Any:

@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import interpolate, linalg
 
-from s2sad.activity import refuse
+from s2sad.activity import detached, refuse
 from s2sad.registry import composite
 from s2sad.rules.arrays.axes import axis_in
-from s2sad.runtime import stop_gradient
 
 
 def _interval(breaks: Any, x: Any) -> Any:
@@ -38,6 +37,14 @@ def _read(spline: Any, evaluate: Any, ends: Any, x: Any, extrapolate: Any) -> An
     if not extrapolate:
         y = np.where(_trailing((x < min(first, last)) | (x > max(first, last)), y.ndim - x.ndim), np.nan, y)
     return np.moveaxis(y, tuple(range(x.ndim)), tuple(range(spline.axis, spline.axis + x.ndim)))
+
+
+def _area(primitive: Any, ends: Any, a: Any, b: Any, extrapolate: Any) -> Any:
+    area, (first, last) = primitive(b, 0, extrapolate) - primitive(a, 0, extrapolate), ends
+    if extrapolate == "periodic":
+        turns = (b - first) // (last - first) - (a - first) // (last - first)
+        area = area + turns * (primitive(last, 0, True) - primitive(first, 0, True))
+    return np.asarray(area)
 
 
 # Piecewise polynomials
@@ -75,13 +82,7 @@ def antiderivative(self: Any, nu: Any = 1) -> Any:
 @composite(interpolate.PPoly.integrate)
 def integrate(self: Any, a: Any, b: Any, extrapolate: Any = None) -> Any:
     extrapolate = self.extrapolate if extrapolate is None else extrapolate
-    primitive = antiderivative(self)
-    area = np.asarray(primitive(b, 0, extrapolate) - primitive(a, 0, extrapolate))
-    if extrapolate != "periodic":
-        return area
-    first, last = self.x[0], self.x[-1]
-    turns = (b - first) // (last - first) - (a - first) // (last - first)
-    return np.asarray(area + turns * primitive(last))
+    return _area(antiderivative(self), (self.x[0], self.x[-1]), a, b, extrapolate)
 
 
 # B-splines
@@ -113,6 +114,15 @@ def b_spline(self: Any, x: Any, nu: Any = 0, extrapolate: Any = None) -> Any:
     return _read(self, lambda x: _de_boor(t, c, k, x, nu), (t[k], t[-k - 1]), x, extrapolate)
 
 
+@composite(interpolate.BSpline.integrate)
+def b_spline_integral(self: Any, a: Any, b: Any, extrapolate: Any = None) -> Any:
+    extrapolate = self.extrapolate if extrapolate is None else extrapolate
+    t, k = self.t, self.k
+    if not extrapolate:
+        a, b = _clamped(a, t, k), _clamped(b, t, k)
+    return _area(self.antiderivative(), (t[k], t[-k - 1]), a, b, extrapolate)
+
+
 def _end_conditions(given: Any, shape: Any) -> Any:
     """Pairs of the order of a derivative and its value."""
     if isinstance(given, str):
@@ -135,8 +145,7 @@ def make_interp_spline(
 ) -> Any:
     if bc_type == "periodic":
         refuse("make_interp_spline has no derivative rule for bc_type='periodic'.", "CubicSpline has one.")
-    # SciPy checks the arguments.
-    interpolate.make_interp_spline(*stop_gradient((x, y, k, t, bc_type, axis, check_finite)))
+    detached(interpolate.make_interp_spline, x, y, k, t, bc_type, axis, check_finite)  # for its checks
     x, y = np.asarray(x, float), np.asarray(y) * np.float64(1)
     axis = axis_in(y.ndim, axis)
     y = np.moveaxis(y, axis, 0)
@@ -176,12 +185,56 @@ def splev(x: Any, tck: Any, der: Any = 0, ext: Any = 0) -> Any:
     return np.where(outside, 0.0, y) if ext == 1 else np.asarray(y)
 
 
+def _through_every_point(smoothing: Any) -> None:
+    if smoothing != 0:
+        refuse(
+            "A smoothing spline has no derivative by its data, since FITPACK chooses its knots.",
+            "Interpolate with s=0, or fit the coefficients on knots of your own by least squares.",
+        )
+
+
+@composite(interpolate.splrep)
+def splrep(x: Any, y: Any, *, k: Any = 3, s: Any = 0) -> Any:
+    _through_every_point(s)
+    spline = make_interp_spline(x, y, k)
+    return spline.t, np.pad(spline.c, (0, k + 1)), k
+
+
+def _attach(fitted: Any, x: Any, y: Any, k: Any) -> None:
+    """Write over the knots and coefficients that FITPACK found with the same ones, and their derivatives."""
+    t, c, _ = fitted._eval_args
+    t[...], c[...], _ = splrep(x, y, k=k)
+
+
+@composite(interpolate.InterpolatedUnivariateSpline.__init__)
+def interpolated_spline(
+    self: Any, x: Any, y: Any, *, k: Any = 3, ext: Any = 0, check_finite: Any = False
+) -> None:
+    options = {"k": k, "ext": ext, "check_finite": check_finite}
+    detached(interpolate.InterpolatedUnivariateSpline.__init__, self, x, y, **options)
+    _attach(self, x, y, k)
+
+
+@composite(interpolate.UnivariateSpline.__init__)
+def fitted_spline(
+    self: Any, x: Any, y: Any, *, k: Any = 3, s: Any = None, ext: Any = 0, check_finite: Any = False
+) -> None:
+    _through_every_point(s)
+    detached(interpolate.UnivariateSpline.__init__, self, x, y, k=k, s=0, ext=ext, check_finite=check_finite)
+    _attach(self, x, y, k)
+
+
+@composite(interpolate.UnivariateSpline.integral)
+def spline_integral(self: Any, a: Any, b: Any) -> Any:
+    """FITPACK takes the spline as 0 beyond its ends."""
+    primitive = self.antiderivative()
+    return float(primitive(b, ext=3) - primitive(a, ext=3))
+
+
 @composite(interpolate.UnivariateSpline.__call__)
 def univariate_spline(self: Any, x: Any, nu: Any = 0, ext: Any = None) -> Any:
-    inner, c = self.get_knots(), self.get_coeffs()
-    k = len(c) - len(inner) + 1
     ext = {None: self.ext, "extrapolate": 0, "zeros": 1, "raise": 2, "const": 3}.get(ext, ext)
-    return splev(x, (np.pad(inner, k, "edge"), c, k), nu, ext)
+    return splev(x, self._eval_args, nu, ext)
 
 
 @composite(interpolate.BivariateSpline.__call__)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.registry import METHODS, composite
+from s2sad.registry import METHODS, composite, pure
 from s2sad.rules.arrays.axes import axes_in, conjugated, count_over, inexact, root, squared
 from s2sad.rules.arrays.totals import masked, present
 from s2sad.runtime import stop_gradient
@@ -226,4 +226,5 @@ def histogram(a: Any, bins: Any = 10, range: Any = None, density: Any = None, we
     return (totals / np.asarray(np.diff(edges), float) / np.sum(totals) if density else totals), edges
 
 
+pure(np.bincount)
 METHODS.update(var=np.var, std=np.std)
