@@ -93,7 +93,10 @@ class Level(abc.ABC):
 
     @abc.abstractmethod
     def apply_to_scalars(self, kernel: Any, args: tuple[Any, ...], shadows: tuple[Any, ...]) -> Any:
-        """A short cut for `apply` at the outermost level, given the shadows of the active numbers."""
+        """A short cut for `apply`, given the shadows of the active numbers.
+
+        The outermost level runs no hooks here, so it may be called with any level current.
+        """
 
     @abc.abstractmethod
     def read(self, array: Array, index: Any, value: Any) -> None:

@@ -25,7 +25,8 @@ _PACKAGES = {
 }
 _STANDARD_MODULES = {
     # Levels belong to one thread, and these would carry values to another, or out of the process.
-    **dict.fromkeys(("threading", "concurrent", "multiprocessing", "asyncio", "pickle"), Origin.CLOSED),
+    **dict.fromkeys(("threading", "concurrent", "multiprocessing", "asyncio"), Origin.CLOSED),
+    **dict.fromkeys(("queue", "pickle"), Origin.CLOSED),
     **dict.fromkeys(("decimal", "fractions"), Origin.CLOSED),
     **dict.fromkeys(("logging", "warnings", "traceback"), Origin.NATIVE),
     # It starts the user's generators, which may meet an active value only later.

@@ -152,7 +152,7 @@ def detached(function: Function, /, *args: Any, **kwargs: Any) -> Any:
 
 
 def without_rule(module: types.ModuleType, names: str, advice: str) -> None:
-    """Refuse these solvers. Their source could be differentiated, but that follows the iterates, not the result."""
+    """Refuse these solvers. Differentiating their source would follow the iterates, not the result."""
 
     def call(function: Function, /, *args: Any, **kwargs: Any) -> Any:
         if is_active((args, kwargs)):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import types
+import weakref
 from typing import Any
 
 import numpy as np
 
 from s2sad.activity.hooks import hook, methods_of, stands_in, transparent
 from s2sad.activity.levels import NUMBERS, owner, state
-from s2sad.activity.reach import is_active, objects_within
+from s2sad.activity.reach import behind, is_active, objects_within
 from s2sad.activity.refusals import STOP_GRADIENT, refuse
 from s2sad.dynamic.items import unpack
 from s2sad.dynamic.linking import bound, construct, link, special
@@ -35,13 +36,16 @@ def get_attribute(instance: Any, name: str) -> Any:
         return getattr(instance, name)
     if kind is super:
         return _inherited(instance, name)
+    if kind in weakref.ProxyTypes and (referent := behind(instance)) is not None:
+        return get_attribute(referent, name)
+    method, fallback = kind.__getattribute__, getattr(kind, "__getattr__", None)
+    fallback = fallback and special(kind, "__getattr__")
     try:
-        method = kind.__getattribute__
         if type(method) is types.FunctionType:
             return link(method)(instance, name)
-        return _look_up(instance, name, method)
+        return _look_up(instance, name, getattr if fallback is None else method)
     except AttributeError:
-        if (fallback := special(kind, "__getattr__")) is None:
+        if fallback is None:
             raise
     return bound(fallback, instance)(name)
 
@@ -110,11 +114,13 @@ def _delete_property(descriptor: Any, instance: Any) -> None:
 @hook
 @stands_in(setattr)
 def set_attribute(instance: Any, name: str, value: Any) -> None:
+    if type(instance) in weakref.ProxyTypes and behind(instance) is not None:
+        instance = behind(instance)
     method = type(instance).__setattr__
     if type(method) is types.FunctionType:
         link(method)(instance, name, value)
     else:
-        _assign(instance, name, value, method)
+        _assign(instance, name, value, setattr)
 
 
 @stands_in(object.__setattr__)

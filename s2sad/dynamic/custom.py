@@ -16,7 +16,7 @@ from s2sad.dynamic.dispatch import has_options, with_options
 from s2sad.dynamic.forward import Forward
 from s2sad.dynamic.memory import as_array, is_foreign, is_plain, refuse_foreign
 from s2sad.dynamic.native import call_free
-from s2sad.dynamic.overflow import FAULTS, leniently
+from s2sad.dynamic.parts import FAULTS, leniently
 from s2sad.dynamic.reverse import Reverse
 from s2sad.dynamic.signatures import MISSING, Args, Keywords, parameters_of, without_defaults
 from s2sad.dynamic.sweep import Sweep
@@ -211,7 +211,7 @@ class _Linearity(Forward):
         return value
 
     def apply_to_scalars(self, kernel: Any, args: tuple[Any, ...], shadows: tuple[Any, ...]) -> Any:
-        return under(None, self.apply, kernel, args, tuple(map(self.holds, args)))
+        return under(self.outer, self.apply, kernel, args, tuple(map(self.holds, args)))
 
     def check(self, value: Any, tangent: Any) -> None:
         if any(map(self.holds, numbers_within([value]))):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import operator
 import types
 from typing import Any, NoReturn
 
@@ -16,11 +14,10 @@ from s2sad.activity.reach import inactive, reached
 from s2sad.activity.refusals import refuse, refuse_call, rule_skeleton
 from s2sad.dynamic.memory import as_array, is_foreign, is_plain, refuse_foreign, store
 from s2sad.dynamic.native import call_free
-from s2sad.dynamic.overflow import FAULTS
+from s2sad.dynamic.parts import FAULTS
 from s2sad.dynamic.signatures import Args, Keywords, fitted, parameters_of, without_defaults
 from s2sad.kernels import kernel_for
 from s2sad.registry import Rule, lookup
-from s2sad.rules.elementwise import STAGED
 
 _UNFIT: Any = object()
 _UFUNC_OPTIONS = {"out", "where", "dtype", "casting", "order", "subok"}
@@ -37,60 +34,6 @@ def apply(level: Level, kernel: Any, function: Function, args: Args, kwargs: Key
         return level.apply(kernel, args, active, through(function)(*args, **kwargs))
     finally:
         state.level = innermost
-
-
-def dispatcher(function: Function, otherwise: Function | None = None) -> Function:
-    """`function` as linked code calls it, with a short cut for one or two plain numbers.
-
-    Calls with anything but plain numbers go to `otherwise`, if that is given.
-    """
-    kernels: dict[Any, Any] = {}
-    takes_options = function is operator.pow or id(function) not in STAGED
-    general = otherwise or functools.partial(by_rule, function)
-
-    def on_scalars(key: Any, args: Args, active: tuple[bool, ...]) -> Any:
-        rule = lookup(function)
-        usable = rule is not None and rule.primitive is not None and not rule.constant
-        kernel = kernel_for(function, args, {}, active) if usable else None
-        if kernel is not None and not isinstance(function(*args), np.inexact | float | complex):
-            kernel = None
-        kernels[key] = kernel
-        return kernel
-
-    def call(*args: Any, **kwargs: Any) -> Any:
-        level = state.level
-        if level is None:
-            return function(*args, **kwargs)
-        if kwargs or not 0 < len(args) <= 2:
-            return general(*args, **kwargs)
-        a, b = args[0], args[-1]
-        if type(a) not in NUMBERS or type(b) not in NUMBERS:
-            return general(*args)
-        while True:
-            one, other = level.scalars.get(id(a)), level.scalars.get(id(b))
-            if one or other:
-                break
-            if (level := level.outer) is None:
-                return function(*args)
-        active: tuple[bool, ...]
-        if len(args) == 1:
-            active, shadows = (True,), (one[1],)  # type: ignore[index]
-        elif one and other:
-            active, shadows = (True, True), (one[1], other[1])  # type: ignore[assignment]
-        else:
-            active, shadows = ((True, False), (one[1],)) if one else ((False, True), (other[1],))  # type: ignore[index]
-        key = type(a), type(b), active, b if type(b) is int and takes_options else None
-        kernel = kernels[key] if key in kernels else on_scalars(key, args, active)
-        if kernel is None:
-            return by_rule(function, *args)
-        if level.outer is None:
-            try:
-                return level.apply_to_scalars(kernel, args, shadows)
-            except FAULTS:
-                pass
-        return apply(level, kernel, function, args, kwargs, active)
-
-    return call
 
 
 def by_rule(function: Function, /, *args: Any, **kwargs: Any) -> Any:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from s2sad.activity.layout import Allocation, Array
-from s2sad.activity.levels import Level, is_complex, is_inexact, state, through, unshared
-from s2sad.dynamic.overflow import leniently
+from s2sad.activity.levels import Level, fresh, is_complex, is_inexact, state, through, unshared
+from s2sad.dynamic.parts import leniently, linked
 
 
 class Forward(Level):
@@ -64,7 +64,7 @@ class Forward(Level):
         dots, masked = [self.tangent(each) for each in operands], any(map(self._is_masked, operands))
         function = kernel.guarded_tangent if masked else kernel.tangent
         if known is None:
-            value, dot = through(function)(*args, *dots)
+            value, dot = linked(function)(*args, *dots)
         else:
             value, dot = known, leniently(function, *args, *dots)[1]
         if is_inexact(value):
@@ -75,8 +75,13 @@ class Forward(Level):
 
     def apply_to_scalars(self, kernel: Any, args: tuple[Any, ...], shadows: tuple[Any, ...]) -> Any:
         masked = self._masked and (id(shadows[0]) in self._masked or id(shadows[-1]) in self._masked)
-        value, dot = (kernel.guarded_tangent if masked else kernel.tangent)(*args, *shadows)
-        value = -(-value)  # noqa: B002
+        function = kernel.guarded_tangent if masked else kernel.tangent
+        if self.outer is None:
+            value, dot = function(*args, *shadows)
+            value = -(-value)  # noqa: B002
+        else:
+            value, dot = linked(function)(*args, *shadows)
+            value = fresh(value)
         if dot is not None:
             if masked or kernel.selects:
                 self.attach(value, dot, True)

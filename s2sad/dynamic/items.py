@@ -40,7 +40,7 @@ _MOVING = frozenset({*_SEQUENCES, *_VIEWS, *_SETS, *_MAPPINGS, *_ITERATORS})
 _kind: Any
 for _kind in _MOVING | {slice, types.SimpleNamespace}:
     if _kind.__module__ in ("builtins", "collections", "itertools", "types"):
-        transparent(*methods_of(_kind))
+        transparent(*methods_of(_kind, "__iter__ __next__" if _kind in _LAZY else ""))
 
 
 # Subscripts
@@ -315,6 +315,10 @@ def unpack_each(items: Iterable[Any], shape: Any) -> Iterator[Any]:
 # Constructors and methods that take iterables, which would read arrays behind our back
 
 
+_CONSUMERS = """__init__ __iadd__ extend extendleft update union join
+    intersection intersection_update symmetric_difference symmetric_difference_update"""
+
+
 def _consuming(function: Function, prepare: Function, start: int, stop: int | None = None) -> None:
     def call(*args: Any, **kwargs: Any) -> Any:
         if "iterable" in kwargs and prepare is iterate:
@@ -330,7 +334,7 @@ for _kind in (list, tuple, set, frozenset, collections.deque, enumerate, any, al
 for _kind in (dict, collections.OrderedDict):
     _consuming(_kind, entries, 0, 1)
 for _kind in (list, tuple, set, frozenset, collections.deque, str):
-    for _method in methods_of(_kind, "__init__ __iadd__ extend extendleft update union join"):
+    for _method in methods_of(_kind, _CONSUMERS):
         _consuming(_method, iterate, 1, 2 if _kind is collections.deque else None)
 for _kind in _MAPPINGS[:2]:
     for _method in methods_of(_kind, "__init__ __ior__ update"):

@@ -18,10 +18,10 @@ from s2sad.activity.reach import reached
 from s2sad.activity.refusals import Refusal, blame, refuse, refuse_call
 from s2sad.dynamic import sourceless
 from s2sad.dynamic.custom import by_custom_rule
-from s2sad.dynamic.dispatch import dispatcher
 from s2sad.dynamic.memory import is_foreign, refuse_foreign
 from s2sad.dynamic.native import call_free, call_native, is_free
 from s2sad.dynamic.rewrite import rewritten_code
+from s2sad.dynamic.scalars import dispatcher
 from s2sad.frontend.source import NoSource
 from s2sad.registry import Rule
 from s2sad.rules import lookup

@@ -11,6 +11,7 @@ from s2sad.activity.hooks import HOOKS
 from s2sad.activity.layout import Array, root_of
 from s2sad.activity.levels import (
     NUMBERS,
+    is_complex,
     is_inexact,
     note_read,
     note_write,
@@ -159,6 +160,6 @@ def as_scalar(result: Any, source: Any) -> Any:
     """Give `result`, which NumPy or Python made of the one number in `source`, its derivatives."""
     if result is source or not is_inexact(result) or not owner(source):
         return result
-    if isinstance(source, np.ndarray) or isinstance(result, complex) != isinstance(source, complex):
+    if isinstance(source, np.ndarray) or is_complex(result) != is_complex(source):
         source = load(as_array(source, type(result)), (0,) * np.ndim(source))
     return same_number(result, source)

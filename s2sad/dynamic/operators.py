@@ -15,10 +15,11 @@ from s2sad.activity.hooks import HOOKS, Function, hook, methods_of, stands_in
 from s2sad.activity.levels import NUMBERS, owner, state, through
 from s2sad.activity.origins import Origin, origin_of_scope
 from s2sad.activity.reach import is_active
-from s2sad.dynamic.dispatch import by_rule, dispatcher, write_result
+from s2sad.dynamic.dispatch import by_rule, write_result
 from s2sad.dynamic.linking import bound, special
 from s2sad.dynamic.memory import as_array, is_foreign, is_plain, load, refuse_foreign
 from s2sad.dynamic.native import note_text
+from s2sad.dynamic.scalars import binary, unary
 
 _BINARY = {
     "Add": ("add", "+", np.add),
@@ -71,7 +72,7 @@ class _Binary:
         self.name, self.mirror, self.augmented = f"__{name}__", f"__r{name}__", f"__i{name}__"
         self.symbol, self.ufunc = symbol, ufunc
         self.native, self.native_in_place = getattr(operator, self.name), getattr(operator, self.augmented)
-        self.call = dispatcher(self.native, self.general)
+        self.call = binary(self.native, self.general)
 
     def general(self, a: Any, b: Any) -> Any:
         if is_plain(a) and is_plain(b):
@@ -180,7 +181,7 @@ def _install_unary(node: str, name: str) -> None:
         method = special(type(a), name)
         return native(a) if method is None else bound(method, a)()
 
-    call = dispatcher(native, general)
+    call = unary(native, general)
     setattr(HOOKS, node, stands_in(native)(call))
     for method in _slots(name):
         stands_in(method)(lambda a, method=method: on_number(a) if is_active(a) else method(a))

@@ -35,7 +35,7 @@ def _size(variable: Any) -> Any:
 
 
 class Parameters:
-    """A forward level has one parameter, the step along its direction; a reverse level has one for each real."""
+    """A forward level has one parameter, the step along its direction; a reverse level, one per real."""
 
     def __init__(self, level: Level, *roots: Any) -> None:
         self.level, self._variables = level, _variables(level, roots)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from s2sad.activity.layout import Allocation, Array, address, frozen, outline
-from s2sad.activity.levels import Level, fresh, is_complex, is_inexact, owner, through, unshared
-from s2sad.dynamic.overflow import leniently
+from s2sad.activity.levels import Level, fresh, is_complex, is_inexact, owner, unshared
+from s2sad.dynamic.parts import leniently, linked
 from s2sad.dynamic.sweep import Ref, Region, Step, Sweep
 
 WORTH_SHARING = 256
@@ -67,7 +67,7 @@ class Reverse(Level):
 
     def apply(self, kernel: Any, args: tuple[Any, ...], active: tuple[bool, ...], known: Any = None) -> Any:
         if known is None:
-            value, saved = through(kernel.forward)(*args)
+            value, saved = linked(kernel.forward)(*args)
         else:
             value, saved = known, leniently(kernel.forward, *args)[1]
         if is_inexact(value):
@@ -79,8 +79,12 @@ class Reverse(Level):
         return value
 
     def apply_to_scalars(self, kernel: Any, args: tuple[Any, ...], shadows: tuple[Any, ...]) -> Any:
-        value, saved = kernel.forward(*args)
-        value = -(-value)  # noqa: B002
+        if self.outer is None:
+            value, saved = kernel.forward(*args)
+            value = -(-value)  # noqa: B002
+        else:
+            value, saved = linked(kernel.forward)(*args)
+            value = fresh(value)
         self.mark(value, slot := next(self._slots))
         self.steps.append((Sweep.undo_scalars, slot, kernel, saved, shadows))
         return value

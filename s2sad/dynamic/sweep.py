@@ -15,7 +15,7 @@ import numpy as np
 from s2sad.activity.hooks import HOOKS
 from s2sad.activity.layout import Array, Window, is_basic, may_repeat
 from s2sad.activity.levels import fresh, is_complex, running, through
-from s2sad.dynamic.overflow import FAULTS, as_numpy, leniently
+from s2sad.dynamic.parts import FAULTS, as_numpy, leniently, linked
 from s2sad.runtime import last_writes, unbroadcast
 
 
@@ -47,6 +47,7 @@ class Sweep:
         self.selected: set[int] = set()
         """Slots whose adjoint may hold zeros left by a selection, which must win over an infinite slope."""
         self.nested = running()
+        self._plus = through(operator.add)
 
     def run(self, steps: list[Step]) -> None:
         for step in reversed(steps):
@@ -73,7 +74,7 @@ class Sweep:
                 self.add_at(ref, ..., bar)
                 return
         before = self.bars.get(slot)
-        self.bars[slot] = bar if before is None else through(operator.add)(before, bar)
+        self.bars[slot] = bar if before is None else self._plus(before, bar)
         if selected:
             self.selected.add(slot)
 
@@ -107,10 +108,10 @@ class Sweep:
             return
         if selected and not isinstance(bar, np.ndarray):
             selected = not bar
-        if not all(isinstance(ref, int) for ref in operands):
+        if type(bar) is not np.ndarray and Region in map(type, operands):
             bar = as_numpy(bar)
         try:
-            parts = through(kernel.backward(selected))(*saved, bar)
+            parts = linked(kernel.backward(selected))(*saved, bar)
         except FAULTS:
             parts = leniently(kernel.backward(selected), *saved, bar)
         for ref, part in zip(operands, parts, strict=True):
@@ -120,20 +121,20 @@ class Sweep:
     def undo_scalars(self, step: Step) -> None:
         """A short cut for `undo_kernel`, where most of the time of scalar code goes."""
         _, result, kernel, saved, operands = step
-        if self.nested or kernel.selects:
+        bars = self.bars
+        if result not in bars:
+            return
+        if kernel.selects or (result in self.selected and not bars[result]):
             self.undo_kernel(step)
             return
-        bars = self.bars
-        bar = bars.pop(result, None)
-        if bar is None or (result in self.selected and not bar):
-            return
+        bar, backward = bars.pop(result), kernel.backward(False)
         try:
-            parts = kernel.backward(False)(*saved, bar)
+            parts = (linked(backward) if self.nested else backward)(*saved, bar)
         except FAULTS:
-            parts = leniently(kernel.backward(False), *saved, bar)
+            parts = leniently(backward, *saved, bar)
         for slot, part in zip(operands, parts):  # noqa: B905
             if part is not None:
-                bars[slot] = bars[slot] + part if slot in bars else part
+                bars[slot] = self._plus(bars[slot], part) if slot in bars else part
 
     def undo_read(self, step: Step) -> None:
         _, result, source, index = step

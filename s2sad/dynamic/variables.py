@@ -50,14 +50,16 @@ class Arguments:
 
     def __init__(self, args: tuple[Any, ...], kwargs: dict[str, Any], wrt: tuple[int, ...]) -> None:
         self.values = list(args)
-        self._before: dict[int, tuple[Any, Any]] = {}
+        self._before: list[tuple[Any, Any]] = []
         """Each mutable object that the function is given, with a copy of its contents."""
         for position in wrt:
             self.values[position] = map_leaves(self._variable, through(as_variable)(args[position]))
         others = [arg for position, arg in enumerate(args) if position not in wrt]
+        others += [leaf for k in wrt for leaf in leaves(self.values[k]) if not isinstance(leaf, np.ndarray)]
         constants = list(_mutables([*others, *kwargs.values()]))
         for item in constants:
-            self._before[id(item)] = item, _contents(item)
+            if not isinstance(item, np.ndarray) or item.flags.writeable:
+                self._before.append((item, _contents(item)))
         twins = [
             pair
             for position in dict.fromkeys(wrt)
@@ -81,7 +83,7 @@ class Arguments:
             refuse_overlap()
 
     def restore(self) -> None:
-        for item, contents in self._before.values():
+        for item, contents in self._before:
             if isinstance(item, np.ndarray):
                 if item.shape != contents.shape:
                     item.shape = contents.shape
@@ -141,11 +143,15 @@ def _overlapping(twins: list[tuple[Any, Any]], constants: list[Any]) -> list[Any
     for given, seen in [*twins, *((item, item) for item in constants)]:
         groups[id(root_of(given) if isinstance(given, np.ndarray) else given)].append((given, seen))
     found = {}
-    for group in groups.values():
-        for k, (one, twin) in enumerate(group):
-            for other, seen in group[k + 1 :] if one is not twin else ():
-                if one is other or np.shares_memory(one, other):
+    for group in (group for group in groups.values() if len(group) > 1):
+        spans = [byte_bounds(given) if isinstance(given, np.ndarray) else (0, 1) for given, _ in group]
+        open_: list[int] = []
+        for k in sorted(range(len(group)), key=spans.__getitem__):
+            open_ = [j for j in open_ if spans[j][1] > spans[k][0]]
+            for (one, twin), (other, seen) in ((group[j], group[k]) for j in open_):
+                if (one is not twin or other is not seen) and (one is other or np.shares_memory(one, other)):
                     found.update({id(twin): twin, id(seen): seen})
+            open_.append(k)
     return list(found.values())
 
 
