@@ -1,1 +1,30 @@
-"""Source-to-source automatic differentiation for ordinary Python and NumPy."""
+"""Source-to-source automatic differentiation for ordinary Python and NumPy.
+
+>>> import math, s2sad
+>>> s2sad.grad(math.sin)(0.0)
+1.0
+"""
+
+from s2sad.api.custom import jvp_rule, vjp_rule
+from s2sad.api.derivative import Derivative
+from s2sad.api.printing import source
+from s2sad.api.transforms import grad, hvp, jvp, value_and_grad, vjp
+from s2sad.errors import DifferentiationError, JitWarning
+from s2sad.runtime import stop_gradient
+from s2sad.version import __version__
+
+__all__ = [
+    "Derivative",
+    "DifferentiationError",
+    "JitWarning",
+    "__version__",
+    "grad",
+    "hvp",
+    "jvp",
+    "jvp_rule",
+    "source",
+    "stop_gradient",
+    "value_and_grad",
+    "vjp",
+    "vjp_rule",
+]

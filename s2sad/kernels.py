@@ -30,7 +30,7 @@ Compiled = Callable[..., Any]
 
 def _compile(name: str, graph: Block, returns: str) -> Compiled:
     names = [f"a{k}" for k in range(len(graph.params))]
-    text = write_function(Function(name, ", ".join(names), names, graph, names, returns, separate=False))
+    text = write_function(Function(name, ", ".join(names), graph, names, returns, separate=False))
     compiled: Compiled = load(with_imports(text), name)[name]
     return compiled
 
@@ -101,7 +101,7 @@ class Kernel:
             return _compile("nothing", Block([Value(types.OPAQUE)]), "None, " * len(self._inputs))
         graph = Copier().region(self._halves[1])
         if guarded:
-            guard(graph, varied(graph, graph.params[-1:]), graph.params[-1:])
+            guard(graph, graph.params[-1:], masked=True)
         return _compile(f"{self._name}_pullback", graph, holes(0, len(self._inputs)) + ",")
 
 

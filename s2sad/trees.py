@@ -100,8 +100,8 @@ def _is_numeric(tree: Any) -> bool:
     return is_real(tree) or _is_integer(tree)
 
 
-def _is_annotated_float(node: Any, field: Any) -> bool:
-    for kind in type(node).__mro__:
+def is_annotated_float(owner: type, field: Any) -> bool:
+    for kind in owner.__mro__:
         if field in (annotations := getattr(kind, "__annotations__", {})):
             return getattr(annotations[field], "__forward_arg__", annotations[field]) in (float, "float")
     return False
@@ -126,7 +126,8 @@ def _promote(node: Any, wanted: bool) -> Any:
     untyped = isinstance(node, tuple | list) and not getattr(type(node), "__annotations__", None)
     numbers = untyped and all(_is_numeric(child) for _, child in below)
     values = [
-        _promote(child, numbers or (not plain and _is_annotated_float(node, key))) for key, child in below
+        _promote(child, numbers or (not plain and is_annotated_float(type(node), key)))
+        for key, child in below
     ]
     return (
         node

@@ -126,7 +126,10 @@ class Buffers:
         taken = set(self.graph.params)
         for k, result in enumerate(self.graph.results):
             behind = {value for value in reachable([result], self.lenders) if _holds_memory(value)}
-            if result.mutable and (behind & taken or any(value.made_by(BROADCAST) for value in behind)):
+            if isinstance(result.type, Tape):
+                lent = [value for value in self.lenders[result] if reachable([value], self.lenders) & taken]
+                self.copies.update(use for v in lent for use, target in self.borrows[v] if target is result)
+            elif result.mutable and (behind & taken or any(value.made_by(BROADCAST) for value in behind)):
                 self.copies.add((self.graph, k))
             else:
                 taken |= behind

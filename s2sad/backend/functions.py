@@ -18,7 +18,6 @@ class Function:
     name: str
     signature: str
     """The text between the brackets."""
-    parameters: Sequence[str]
     graph: Block
     inputs: Sequence[str]
     """For each parameter of the graph, the expression that gives it."""
@@ -32,7 +31,7 @@ class Function:
 
 def needed_globals(graph: Block, returns: str = "0") -> set[str]:
     """The names that a function's own variables must not hide."""
-    return globals_of(graph) | {"own"} | {name for name in names_in(returns) if not is_hole(name)}
+    return globals_of(graph) | {"own", "_"} | {name for name in names_in(returns) if not is_hole(name)}
 
 
 def docstring_lines(text: str) -> list[str]:

@@ -7,7 +7,6 @@ import hashlib
 import inspect
 import linecache
 import re
-from collections.abc import Iterable
 from typing import Any
 
 from s2sad import runtime
@@ -30,13 +29,14 @@ def free_names(text: str) -> set[str]:
     return names
 
 
-def import_lines(names: Iterable[str]) -> list[str]:
+def import_lines(names: set[str]) -> list[str]:
     """The imports of the modules among `names`: the standard library, then a blank line and the rest."""
     groups: list[list[str]] = [[], []]
-    for alias in sorted(set(names) & MODULES.keys(), key=MODULES.__getitem__):
+    for alias in sorted(names & MODULES.keys(), key=MODULES.__getitem__):
         package, _, module = MODULES[alias].rpartition(".")
         line = f"from {package} import {module}" if package else f"import {module}"
         groups[bool(package) or alias == "np"].append(line if module == alias else f"{line} as {alias}")
+    groups[0] += ["from functools import partial"] * ("partial" in names)
     return groups[0] + [""] * all(groups) + groups[1]
 
 

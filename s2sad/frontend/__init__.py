@@ -1,1 +1,1 @@
-"""From a Python function to a graph."""
+"""From Python functions to graphs. `reader` is the place to start."""

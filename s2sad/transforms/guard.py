@@ -14,7 +14,7 @@ from s2sad.ir.graph import Block, Const, Op, Origin, Value, is_const
 from s2sad.rules.elementwise import DIVIDE, MULTIPLY, OVER, TIMES, WHERE
 from s2sad.rules.indexing import WRITE
 from s2sad.rules.shapes import FILLED
-from s2sad.transforms.activity import edges, reachable
+from s2sad.transforms.activity import edges, reachable, varied
 
 _SINGULAR = ("sqrt", "cbrt", "power", "hypot", "norm")
 """Finite where their slope is not."""
@@ -25,15 +25,16 @@ def is_selection(op: Op) -> bool:
     return op.primitive is TIMES or op.primitive is WHERE and any(is_const(v, 0) for v in op.operands[1:])
 
 
-def guard(graph: Block, derivatives: set[Value], masked: list[Value] | None = None) -> None:
-    """Guard the products and quotients of `derivatives`. `masked` ones may hold zeros of a selection."""
+def guard(graph: Block, seeds: list[Value], masked: bool = False) -> None:
+    """Guard the products and quotients of what is linear in `seeds`, which may be `masked` by a selection."""
+    derivatives = varied(graph, seeds)
     after = defaultdict(list)
     for source, target in edges(graph):
         after[source].append(target)
     ops = [op for op in graph.walk() if not derivatives.isdisjoint(op.results)]
-    seeds = [*(masked or ()), *(op.result for op in ops if is_selection(op))]
-    strong = reachable(seeds, after, derivatives.__contains__)
-    weak = reachable((value for op in ops for value in _zeroed(op)), after, derivatives.__contains__)
+    selected = seeds * masked + [op.result for op in ops if is_selection(op)]
+    sparse = [seed for seed in seeds if seed.mutable] + [value for op in ops for value in _zeroed(op)]
+    strong, weak = (reachable(sources, after, derivatives.__contains__) for sources in (selected, sparse))
     for op in ops:
         if op.origin is Origin.USER or op.primitive not in (MULTIPLY, DIVIDE):
             continue

@@ -33,12 +33,17 @@ def forward(graph: Block, inputs: Sequence[int], outputs: Sequence[int], masked:
         cursor.place, cursor.origin = None, Origin.TANGENT
         pairs = zip(outputs, made.dots, strict=True)
         result.results = made.results + [zero_like(made.results[k]) if d is None else d for k, d in pairs]
-    guard(result, varied(result, directions.values()), [*directions.values()] * masked)
+    guard(result, [*directions.values()], masked)
     return optimize(result)
 
 
 def reverse(
-    graph: Block, inputs: Sequence[int], outputs: Sequence[int], seeded: bool = False, masked: bool = False
+    graph: Block,
+    inputs: Sequence[int],
+    outputs: Sequence[int],
+    seeded: bool = False,
+    masked: bool = False,
+    checkpoint: bool = False,
 ) -> Block:
     """Gives the results, then the adjoint of each of `inputs`.
 
@@ -61,7 +66,7 @@ def reverse(
         cursor.place = None
         second.results = [sweep.current(direction) for direction in directions.values()]
     # Guards look at how a factor was made, which a tape would hide.
-    guard(second, varied(second, seeds), seeds * masked)
+    guard(second, seeds, masked)
 
     drop_linear(first, linear)
     for loop, trips in sweep.trips.items():

@@ -1,0 +1,270 @@
+"""From a derivative and the arguments of one call to the functions that compute it."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import itertools
+import keyword
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from s2sad.api.targets import Parameter, is_plain
+from s2sad.backend.expressions import literal
+from s2sad.backend.functions import Function, needed_globals
+from s2sad.backend.modules import HELPERS
+from s2sad.errors import NotStatic
+from s2sad.frontend.inputs import Inputs
+from s2sad.frontend.reader import Reader, TooLarge
+from s2sad.frontend.staging import Node, leaves
+from s2sad.frontend.values import Outside
+from s2sad.ir.builder import building
+from s2sad.ir.control import has_effects
+from s2sad.ir.graph import Block, Value
+from s2sad.ir.names import suggest
+from s2sad.ir.types import Tape
+from s2sad.optimize import optimize
+from s2sad.rules.spelling import MODULES, holes
+from s2sad.transforms.split import split
+
+
+@dataclasses.dataclass
+class Deferred:
+    """The trees of a value, of its cotangent, and of the gradient that a pullback gives later."""
+
+    value: Any
+    cotangent: Any
+    gradient: Any
+
+
+@dataclasses.dataclass
+class Program:
+    functions: list[Function]
+    """The derivative comes first."""
+    call: str
+    """Its arguments, as the guard has them."""
+    captured: dict[str, Any]
+    """The globals and closure variables that it reads. Each is a keyword, with a default of that name."""
+    classes: dict[str, type]
+    """The classes that it makes instances of."""
+    written: list[str]
+    """The guard's variables for the arrays that the function writes to."""
+    effects: bool
+
+
+def _signature(derivative: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> inspect.Signature:
+    if is_plain(derivative):
+        signature: inspect.Signature = derivative.__signature__
+        return signature
+    names = [
+        p.name for p in derivative.__signature__.parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD
+    ]
+    names = [names[k] if k < len(names) and names[k] not in kwargs else f"arg{k}" for k in range(len(args))]
+    parameters = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+    return inspect.Signature(parameters + [Parameter(name, Parameter.KEYWORD_ONLY) for name in kwargs])
+
+
+def _load_arguments(
+    inputs: Inputs, signature: inspect.Signature, args: Sequence[Any], kwargs: dict[str, Any]
+) -> tuple[list[Any], dict[str, Any], dict[str, str]]:
+    """The abstract arguments, and the guard's expression for each parameter."""
+    try:
+        signature.bind(*args, **kwargs)
+    except TypeError as error:
+        raise NotStatic(str(error)) from None
+    positional, keywords, reached = [], {}, {}
+    for k, (name, parameter) in enumerate(signature.parameters.items()):
+        if parameter.kind is Parameter.VAR_POSITIONAL:
+            reached[name] = f"args[{k}:]"
+            positional += [
+                inputs.load(args[j], f"args[{j}]", f"{name}_{j - k}", f"{name}[{j - k}]")
+                for j in range(k, len(args))
+            ]
+        elif parameter.kind is Parameter.VAR_KEYWORD:
+            extra = [key for key in kwargs if key not in reached]
+            reached[name] = f"{{key: kwargs[key] for key in {extra!r}}}"
+            keywords |= {
+                key: inputs.load(kwargs[key], f"kwargs[{key!r}]", key, f"{name}[{key!r}]") for key in extra
+            }
+        else:
+            if k < len(args) and parameter.kind is not Parameter.KEYWORD_ONLY:
+                thing, reached[name] = args[k], f"args[{k}]"
+            elif name in kwargs and parameter.kind is not Parameter.POSITIONAL_ONLY:
+                thing, reached[name] = kwargs[name], f"kwargs[{name!r}]"
+            else:
+                thing, reached[name] = parameter.default, f"derivative._defaults[{name!r}]"
+            value = inputs.load(thing, reached[name], name, name)
+            if parameter.kind is Parameter.KEYWORD_ONLY:
+                keywords[name] = value
+            else:
+                positional.append(value)
+    return positional, keywords, reached
+
+
+def translate(derivative: Any, inputs: Inputs, args: Sequence[Any], kwargs: dict[str, Any]) -> Program:
+    """The program for calls like this one. The guard collects in `inputs`, also if it raises `NotStatic`."""
+    inputs.require(
+        f"len(args) == {len(args)} and " + (f"list(kwargs) == {list(kwargs)!r}" if kwargs else "not kwargs")
+    )
+    reader, graph = Reader(inputs), Block()
+    try:
+        signature = _signature(derivative, args, kwargs)
+        positional, keywords, reached = _load_arguments(inputs, signature, args, kwargs)
+        with building(graph):
+            tree = derivative._tree(reader, Outside(derivative, "derivative"), positional, keywords)
+        return _Assembler(derivative, reader, signature, reached).assemble(graph, tree)
+    except (RecursionError, TooLarge):
+        raise NotStatic("it is nested too deeply, or unrolls to too much code") from None
+
+
+def _values(tree: Any) -> list[Value]:
+    return [leaf for leaf in leaves(tree) if isinstance(leaf, Value)]
+
+
+def _sources(tree: Any, source: str) -> Iterable[str]:
+    if isinstance(tree, Node):
+        for k, (key, child) in enumerate(tree.children.items()):
+            step = (
+                f".{key}" if dataclasses.is_dataclass(tree.kind) else f"[{key if tree.kind is dict else k!r}]"
+            )
+            yield from _sources(child, source + step)
+    elif isinstance(tree, Value):
+        yield source
+
+
+class _Assembler:
+    def __init__(
+        self, derivative: Any, reader: Reader, signature: inspect.Signature, reached: dict[str, str]
+    ) -> None:
+        self.derivative, self.reader, self.signature, self.reached = derivative, reader, signature, reached
+        self.classes: dict[str, type] = {}
+        self.captured: dict[str, Any] = {}
+        self.taken = {derivative.__name__, "partial", *MODULES, *HELPERS}
+
+    def unique(self, name: str, also: Iterable[str] = ()) -> str:
+        name = name if name.isidentifier() else "value"
+        while name in self.taken or name in also or keyword.iskeyword(name):
+            name += "_"
+        self.taken.add(name)
+        return name
+
+    def template(self, tree: Any, numbers: Any) -> str:
+        if not isinstance(tree, Node):
+            return f"_{next(numbers)}" if isinstance(tree, Value) else literal(tree)
+        parts = {key: self.template(child, numbers) for key, child in tree.children.items()}
+        items = "".join(f"{part}, " for part in parts.values())
+        if tree.kind in (list, tuple):
+            return f"[{items}]" if tree.kind is list else f"({items})"
+        if tree.kind is dict:
+            if not all(type(key) in (str, int) for key in parts):
+                raise NotStatic("a dict whose keys are neither strings nor ints")
+            return f"{{{', '.join(f'{key!r}: {part}' for key, part in parts.items())}}}"
+        name = next((name for name, kind in self.classes.items() if kind is tree.kind), None)
+        self.classes[name := name or self.unique(tree.kind.__name__, self.signature.parameters)] = tree.kind
+        if issubclass(tree.kind, tuple):
+            return f"{name}._make(({items}))"
+        return f"remake({name}, {', '.join(f'{key}={part}' for key, part in parts.items())})"
+
+    def assemble(self, graph: Block, tree: Any) -> Program:
+        inputs, later = self.reader.inputs, isinstance(tree, Deferred)
+        graph.results = _values(tree.value) + _values(tree.gradient) if later else _values(tree)
+        seeds = _values(tree.cotangent) if later else []
+        known = [inputs.inputs[value] for value in graph.free() if value not in seeds]
+        graph.params = [each.value for each in known] + seeds
+        graph, name, helpers = optimize(graph), self.derivative.__name__, []
+        effects = has_effects(graph)
+        returns = self.template(tree.value if later else tree, itertools.count())
+        if later:
+            count = len(_values(tree.value))
+            graph, second = split(graph, len(known), count)
+            helpers = [self.pullback(second, tree)]
+            returns = f"{returns}, partial({helpers[0].name}, {holes(count, len(graph.results))})"
+        reserved = needed_globals(graph, returns)
+        renamed = {
+            p: self.unique(p, {*reserved, *self.signature.parameters}) if p in reserved else p
+            for p in self.reached
+        }
+        self.taken |= reserved | {*renamed.values()}
+        declared, passed = self.parameters(renamed)
+        used = set(Block([], graph.ops, graph.results).free())
+        sources, keywords = [], []
+        for each, param in zip(known, graph.params, strict=True):
+            sources.append(
+                _renamed(each.source, renamed) or (self.unique(param.name) if param in used else "None")
+            )
+            if not each.source and param in used:
+                self.captured[sources[-1]] = each.example
+                keywords.append(Parameter(sources[-1], Parameter.KEYWORD_ONLY, default=_Source(sources[-1])))
+                passed.append(f"{sources[-1]}={each.variable}")
+        declared = sorted(declared + keywords, key=lambda parameter: parameter.kind)
+        main = Function(
+            name, str(inspect.Signature(declared))[1:-1], graph, sources, returns, self.derivative.__doc__
+        )
+        main.prologue = [
+            line
+            for source, value in inputs.assumed.items()
+            for line in _check(_renamed(source, renamed), value)
+        ]
+        written = [cell.outside for cell in self.reader.state.written]
+        return Program([main, *helpers], ", ".join(passed), self.captured, self.classes, written, effects)
+
+    def parameters(self, renamed: dict[str, str]) -> tuple[list[Parameter], list[str]]:
+        """The parameters of the printed function, and the arguments that the guard passes for them."""
+        declared, passed = [], []
+        for name, parameter in self.signature.parameters.items():
+            default = parameter.default
+            if default is None or type(default) in (bool, int, float, complex, str):
+                default = _Source(literal(default))
+            elif default is not parameter.empty:
+                self.captured[key := self.unique(f"default_{name}")] = default
+                default = _Source(key)
+            declared.append(Parameter(renamed[name], parameter.kind, default=default))
+            prefix = {
+                parameter.VAR_POSITIONAL: "*",
+                parameter.VAR_KEYWORD: "**",
+                parameter.KEYWORD_ONLY: f"{renamed[name]}=",
+            }
+            passed.append(prefix.get(parameter.kind, "") + self.reached[name])  # type: ignore[call-overload]
+        return declared, passed
+
+    def pullback(self, graph: Block, tree: Deferred) -> Function:
+        returns = self.template(tree.gradient, itertools.count())
+        seeds = list(_sources(tree.cotangent, "cotangent"))
+        taken, names = {"cotangent", "list", *needed_globals(graph, returns)}, []
+        saved = graph.params[: len(graph.params) - len(seeds)]
+        for value in saved:
+            name = suggest(value)
+            while name in taken or keyword.iskeyword(name):
+                name += "_"
+            taken.add(name)
+            names.append(name)
+        # A pullback may be called again, so it pops from copies of its tapes.
+        sources = [f"list({n})" if isinstance(v.type, Tape) else n for n, v in zip(names, saved, strict=True)]
+        name = self.unique(
+            self.derivative.__name__.removesuffix("vjp") + "pullback", self.signature.parameters
+        )
+        doc = "The gradient for a cotangent, from the values that the forward sweep saved."
+        return Function(name, ", ".join([*names, "cotangent"]), graph, sources + seeds, returns, doc)
+
+
+class _Source(str):
+    """Text that a signature shows as it is."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _renamed(source: str, names: dict[str, str]) -> str:
+    root = source.partition("[")[0].partition(".")[0]
+    return names.get(root, root) + source[len(root) :]
+
+
+def _check(source: str, value: Any) -> list[str]:
+    """Lines that refuse another value than the one that the code was written for."""
+    test = (
+        f"{source} is not {value}" if value is None or isinstance(value, bool) else f"{source} != {value!r}"
+    )
+    return [
+        f"if {test}:",
+        f"    raise ValueError({f'this derivative was written for {source} = {value!r}'!r})",
+    ]

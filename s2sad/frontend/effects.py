@@ -1,0 +1,85 @@
+"""Printing, raising and asserting, which stand in the graph as written."""
+
+from __future__ import annotations
+
+import builtins
+from typing import Any
+
+import gast
+
+from s2sad.errors import NotStatic
+from s2sad.frontend.reader import Reader, builtin, is_constant, syntax
+from s2sad.frontend.regions import branch, negation, truth
+from s2sad.frontend.values import Diverges, Text
+from s2sad.ir.builder import add_op
+from s2sad.ir.control import STATEMENT
+from s2sad.ir.graph import Value
+from s2sad.ir.types import Form
+from s2sad.rules.constants import spell_call
+
+_CONVERSIONS = {-1: "", ord("r"): "!r", ord("s"): "!s", ord("a"): "!a"}
+
+
+@syntax(gast.JoinedStr)
+def _formatted(reader: Reader, node: Any) -> str | Text:
+    template, values = "", []
+    for part in node.values:
+        if isinstance(part, gast.Constant):
+            template += part.value.replace("{", "{{").replace("}", "}}")
+            continue
+        values.append(reader.lowered(reader.read(part.value)))
+        specification = reader.read(part.format_spec) if part.format_spec else ""
+        if not isinstance(specification, str) or set("{}") & set(specification):
+            raise NotStatic("a format that is known only at run time")
+        template += f"{{{_CONVERSIONS[part.conversion]}{':' * bool(specification)}{specification}}}"
+    if all(is_constant(value) and not isinstance(value, list) for value in values):
+        return str(reader.call(template.format, *values))
+    return Text(template, tuple(values))
+
+
+def _statement(reader: Reader, head: str, args: Any, kwargs: dict[str, Any]) -> None:
+    operands: list[Value] = []
+    parts = []
+    for prefix, item in (*(("", arg) for arg in args), *((f"{key}=", v) for key, v in kwargs.items())):
+        if isinstance(item, Text):
+            parts.append(prefix + spell_call(f"{item.template!r}.format", item.values, {}, operands))
+        else:
+            parts.append(prefix + spell_call("", [reader.lowered(item)], {}, operands)[1:-1])
+    raises = head.startswith("raise")
+    if not raises and any(getattr(value.type, "form", None) is Form.SCALAR for value in operands):
+        raise NotStatic("a number is printed that may be an int or a float")
+    add_op(STATEMENT, operands, source=f"{head}({', '.join(parts)})", raises=raises)
+
+
+@builtin(print)
+def _print(reader: Reader, *args: Any, **kwargs: Any) -> None:
+    _statement(reader, "print", args, kwargs)
+
+
+def _throw(reader: Reader, kind: Any, *args: Any) -> None:
+    if getattr(builtins, getattr(kind, "__name__", ""), None) is not kind or not isinstance(kind, type):
+        raise NotStatic("an exception that is not built in")
+    _statement(reader, f"raise {kind.__name__}", args, {})
+    raise Diverges
+
+
+def check(reader: Reader, holds: bool | Value, kind: type, message: str) -> None:
+    """Raise at run time unless `holds`."""
+    branch(reader, negation(holds), lambda: _throw(reader, kind, message), lambda: None)
+
+
+@syntax(gast.Raise)
+def _raise(reader: Reader, node: Any) -> None:
+    call = node.exc if isinstance(node.exc, gast.Call) else gast.Call(node.exc, [], [])
+    if node.exc is None or node.cause or call.keywords:
+        raise NotStatic("this form of `raise`")
+    _throw(reader, reader.read(call.func), *map(reader.read, call.args))
+
+
+@syntax(gast.Assert)
+def _assert(reader: Reader, node: Any) -> None:
+    def fail() -> None:
+        _throw(reader, AssertionError, *([reader.read(node.msg)] if node.msg else []))
+
+    if __debug__:
+        branch(reader, negation(truth(reader, reader.read(node.test))), fail, lambda: None)

@@ -1,0 +1,132 @@
+"""What loops run over: items that are known one by one, or a span whose length is known at run time."""
+
+from __future__ import annotations
+
+import operator
+from typing import Any
+
+from s2sad.errors import NotStatic
+from s2sad.frontend.arrays import length_of, subscript
+from s2sad.frontend.inputs import LONGEST
+from s2sad.frontend.reader import Reader, builtin, describe
+from s2sad.frontend.values import Box, Once, Outside, Ref, Span
+from s2sad.ir.builder import as_value
+from s2sad.ir.graph import Value
+
+Items = tuple[Any, ...] | Span
+
+
+def iterated(reader: Reader, value: Any) -> Items:
+    """Start to iterate over `value`."""
+    if isinstance(value, (tuple, Span)):
+        return value
+    if isinstance(value, (str, frozenset)):
+        return tuple(value)
+    if isinstance(value, Ref):
+        return Span(0, length_of(reader, value), 1, lambda k: subscript(reader, value, k))
+    if isinstance(value, Box) and value.kind in (list, dict):
+        return tuple(reader.state.content(value))
+    if isinstance(value, Outside) and type(value.object) in (list, dict):
+        keys = reader.inputs.keys(value)
+        return tuple(keys if type(value.object) is dict else (reader.inputs.item(value, k) for k in keys))
+    if isinstance(value, Once) and reader.state.get(value.cell) == ():
+        reader.state.set(value.cell, (None,))
+        return value.items
+    raise NotStatic(f"iteration over {describe(value)}")
+
+
+def item_of(span: Span, number: Any) -> Any:
+    return number if span.item is None else span.item(number)
+
+
+def items_of(reader: Reader, value: Any) -> tuple[Any, ...]:
+    """All the items, where code has to be written for each."""
+    items = iterated(reader, value)
+    if isinstance(items, tuple):
+        return items
+    bounds = [reader.inputs.concrete(bound) for bound in (items.start, items.stop, items.step)]
+    if any(isinstance(bound, Value) for bound in bounds) or not bounds[2] or len(range(*bounds)) > LONGEST:
+        raise NotStatic("the number of items is known only at run time")
+    return tuple(item_of(items, number) for number in range(*bounds))
+
+
+def once(reader: Reader, items: Items) -> Once:
+    return Once(items, reader.state.new(()))
+
+
+def _arithmetic(reader: Reader, function: Any, a: Any, b: Any) -> Any:
+    neutral = 0 if function in (operator.add, operator.sub) else 1
+    if isinstance(b, int) and b == neutral:
+        return a
+    commutes = function in (operator.add, operator.mul)
+    return b if commutes and isinstance(a, int) and a == neutral else reader.call(function, a, b)
+
+
+def count_of(reader: Reader, span: Span) -> Any:
+    """How many items a span has; it may be negative where there are none."""
+    stretch = _arithmetic(reader, operator.sub, span.stop, span.start)
+    if isinstance(span.step, int) and abs(span.step) == 1:
+        return stretch if span.step == 1 else reader.call(operator.neg, stretch)
+    return reader.call(
+        operator.neg, reader.call(operator.floordiv, reader.call(operator.neg, stretch), span.step)
+    )
+
+
+def _nth(reader: Reader, span: Span, k: Any) -> Any:
+    return item_of(
+        span, _arithmetic(reader, operator.add, span.start, _arithmetic(reader, operator.mul, k, span.step))
+    )
+
+
+@builtin(range)
+def _range(reader: Reader, *args: Any) -> Span:
+    bounds = [reader.lowered(bound) for bound in args]
+    if not 0 < len(bounds) < 4 or any(
+        as_value(b).rank is not None and (as_value(b).number.kind not in "iu" or as_value(b).rank)
+        for b in bounds
+    ):
+        raise NotStatic("a range of something that may not be an int")
+    return Span(*([0, *bounds, 1] if len(bounds) == 1 else [*bounds, 1][:3]))
+
+
+@builtin(enumerate)
+def _enumerate(reader: Reader, iterable: Any, start: Any = 0) -> Once:
+    items = iterated(reader, iterable)
+
+    def pair(k: Any) -> tuple[Any, Any]:
+        item = items[k] if isinstance(items, tuple) else _nth(reader, items, k)
+        return _arithmetic(reader, operator.add, k, start), item
+
+    if isinstance(items, tuple):
+        return once(reader, tuple(map(pair, range(len(items)))))
+    return once(reader, Span(0, count_of(reader, items), 1, pair))
+
+
+@builtin(zip)
+def _zip(reader: Reader, *iterables: Any, strict: Any = False) -> Once:
+    every = [iterated(reader, iterable) for iterable in iterables]
+    spans = [items for items in every if isinstance(items, Span)]
+    if not spans or len(spans) < len(every):
+        columns = [items_of(reader, items) for items in every]
+        if strict is not False and len(set(map(len, columns))) > 1:
+            raise NotStatic("zip of unequal lengths")
+        return once(reader, tuple(zip(*columns, strict=False)))
+    counts = [count_of(reader, span) for span in spans]
+    extents = {count.number.extent or count if isinstance(count, Value) else count for count in counts}
+    if strict is not False and len(extents) > 1:
+        raise NotStatic("a strict zip of lengths that are known only at run time")
+    count = counts[0] if len(extents) == 1 else reader.call(min, *counts)
+    return once(reader, Span(0, count, 1, lambda k: tuple(_nth(reader, span, k) for span in spans)))
+
+
+@builtin(reversed)
+def _reversed(reader: Reader, sequence: Any) -> Once:
+    if isinstance(sequence, Once):
+        raise NotStatic("an iterator cannot be reversed")
+    items = iterated(reader, sequence)
+    if isinstance(items, tuple):
+        return once(reader, items[::-1])
+    numbers = Span(items.start, items.stop, items.step)
+    last = _nth(reader, numbers, reader.call(operator.sub, count_of(reader, items), 1))
+    stop = reader.call(operator.sub, items.start, items.step)
+    return once(reader, Span(last, stop, reader.call(operator.neg, items.step), items.item))

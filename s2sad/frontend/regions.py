@@ -1,0 +1,140 @@
+"""Branches and loops whose course is known only at run time."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from s2sad.errors import NotStatic
+from s2sad.frontend.merging import Merger
+from s2sad.frontend.reader import Reader, describe, is_constant
+from s2sad.frontend.state import Changes
+from s2sad.frontend.values import UNBOUND, Box, Cell, Diverges, Outside, Ref, Span
+from s2sad.ir.builder import Copier, add_op, as_value, building
+from s2sad.ir.control import IF, LOOP
+from s2sad.ir.graph import Block, Value, apply
+from s2sad.ir.types import INT, Form
+
+Thunk = Callable[[], Any]
+Optional = Callable[[Any], bool]
+"""Whether a variable that only some paths bind may be read afterwards."""
+
+_RESULT = (None, "")
+_ATTEMPTS = 12
+
+
+def truth(reader: Reader, value: Any) -> bool | Value:
+    if isinstance(value, Ref):
+        value = reader.state.array(value)
+        if value.number.form is Form.ARRAY and value.rank != 0:
+            raise NotStatic("the truth of an array")
+    if isinstance(value, Value):
+        return value if value.number.kind == "b" else apply(operator.ne, value, 0)
+    if isinstance(value, Box) and value.kind in (list, dict):
+        return bool(reader.state.content(value))
+    if isinstance(value, Outside) and type(value.object) in (list, dict):
+        return bool(reader.inputs.length(value))
+    if isinstance(value, tuple) or is_constant(value):
+        return bool(value)
+    raise NotStatic(f"the truth of {describe(value)}")
+
+
+def negation(condition: bool | Value) -> bool | Value:
+    return apply(operator.not_, condition) if isinstance(condition, Value) else not condition
+
+
+def _explore(reader: Reader, block: Block, thunk: Thunk) -> Changes | None:
+    """Read one path into `block`, and give what it changed; None if it always raises."""
+    mark = reader.state.mark()
+    reader.regions += 1
+    try:
+        with building(block):
+            reader.state.set(_RESULT, thunk())
+    except Diverges:
+        reader.state.undo(mark)
+        return None
+    finally:
+        reader.regions -= 1
+    return reader.state.undo(mark)
+
+
+def _keys(reader: Reader, *sides: Changes) -> list[Hashable]:
+    """The changed variables that are still in scope, and the changed cells that were there before."""
+
+    def lasts(key: Any) -> bool:
+        in_scope = key is _RESULT or (not isinstance(key, Cell) and key[0] in reader.frames)
+        return in_scope or reader.state.get(key) is not UNBOUND
+
+    return [key for key in dict.fromkeys(key for side in sides for key in side) if lasts(key)]
+
+
+def branch(
+    reader: Reader, condition: bool | Value, then: Thunk, otherwise: Thunk, optional: Optional = bool
+) -> Any:
+    """`then() if condition else otherwise()`"""
+    if not isinstance(condition, Value):
+        return then() if condition else otherwise()
+    blocks = [Block(), Block()]
+    first = _explore(reader, blocks[0], then)
+    if first is None:
+        add_op(IF, [condition], [], blocks)
+        return otherwise()
+    second = _explore(reader, blocks[1], otherwise)
+    if second is None:
+        add_op(IF, [condition], [], [Block(), blocks[1]])
+        reader.block.ops += blocks[0].ops
+        reader.state.update(first)
+        return first[_RESULT]
+    merger = Merger(reader.state, [first, second], object()).run(_keys(reader, first, second), optional)
+    for side, block in enumerate(blocks):
+        block.results = [slot.given(side, block) for slot in merger.slots]
+    add_op(IF, [condition], [slot.value for slot in merger.slots], blocks)
+    reader.state.update(merger.merged)
+    return merger.merged[_RESULT]
+
+
+def loop(
+    reader: Reader,
+    span: Span,
+    body: Callable[[Value], None],
+    test: Thunk | None,
+    optional: Optional,
+    name: str,
+) -> None:
+    """Read a loop until one state stands for the start of every trip."""
+    state, owner, older = reader.state, object(), Cell().serial
+    head = Merger(state, [], owner)
+    keys: list[Hashable] = []
+    for _ in range(_ATTEMPTS):
+        block = Block([Value(INT, name, True), *(slot.value for slot in head.slots)])
+        mark = state.mark()
+        state.update(head.merged)
+        tests = [] if test is None else [_test(reader, block.params, test)]
+        changes = _explore(reader, block, lambda block=block: body(block.params[0]))  # type: ignore[misc]
+        state.undo(mark)
+        if changes is None:
+            raise NotStatic("a loop that always raises")
+        del changes[_RESULT]
+        keys = list(dict.fromkeys([*keys, *_keys(reader, changes)]))
+        sides = [{}, head.merged, head.merged | changes]
+        merger = Merger(state, sides, owner).run(keys, optional)
+        if merger.repeats(head, 1, older):
+            break
+        head = merger
+    else:
+        raise NotStatic("the variables of this loop keep changing their kind")
+    block.results = [slot.given(2, block) for slot in merger.slots]
+    firsts = [slot.given(0, reader.block) for slot in merger.slots]
+    after = Merger(state, sides, object()).run(keys, optional)
+    add_op(LOOP, [span.start, span.stop, span.step, *firsts], [s.value for s in after.slots], [block, *tests])
+    state.update(after.merged)
+
+
+def _test(reader: Reader, params: list[Value], test: Thunk) -> Block:
+    block = Block(params)
+    changes = _explore(reader, block, lambda: as_value(test()))
+    if changes is None or _keys(reader, changes) != [_RESULT]:
+        raise NotStatic("the condition of this loop changes a variable")
+    block.results = [changes[_RESULT]]
+    return Copier().region(block)

@@ -1,0 +1,126 @@
+"""What the front end knows about a Python object while it reads a function.
+
+A constant stands for itself, a scalar is a `Value`, and a tuple holds others. What can be written to lives
+in a `Cell`, whose content the `State` holds, so that the graph sees values and never memory.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+from s2sad.ir.graph import Value
+
+_serials = itertools.count()
+
+
+class Cell:
+    """One array, list, dict or object."""
+
+    def __init__(self, initial: Any = None, outside: str = "") -> None:
+        self.initial, self.outside = initial, outside
+        """What it held before the call, if it existed then, and how the guard reaches it."""
+        self.serial = -1 if outside else next(_serials)
+        self.aliases: set[Cell] = set()
+        """The cells that may share its memory. A write to one spoils the others."""
+
+    def share(self, others: set[Cell]) -> None:
+        self.aliases |= others
+        for other in others:
+            other.aliases.add(self)
+
+    def kin(self) -> set[Cell]:
+        return {self, *self.aliases}
+
+
+@dataclasses.dataclass(eq=False)
+class Ref:
+    """An array: the content of a cell, or the view of it that a path of basic indices gives."""
+
+    cell: Cell
+    path: tuple[Any, ...] = ()
+    seen: tuple[Value, Value] | None = None
+    """The content when the view was made, and the view of that."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Box:
+    """A list, whose content is a tuple; or a dict or an instance of `kind`, whose content is a dict."""
+
+    cell: Cell
+    kind: type
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Outside:
+    """An object from outside the function, which is only read. The guard holds it in `variable`."""
+
+    object: Any
+    variable: str
+    source: str = ""
+    """How the derivative reaches it, if it does so through a parameter."""
+    name: str = ""
+
+
+@dataclasses.dataclass(frozen=True)
+class Poison:
+    """Something that is known only at run time. It is harmless until it is read."""
+
+    cause: str
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Maybe:
+    """A variable that has a value if `bound` is true."""
+
+    value: Any
+    bound: Any
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Bound:
+    """A callable with some of its arguments."""
+
+    function: Any
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Text:
+    """A formatted string, which may be printed or raised and nothing else."""
+
+    template: str
+    values: tuple[Any, ...]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Span:
+    """What a counted loop runs over: a range, and the item for each of its numbers."""
+
+    start: Any
+    stop: Any
+    step: Any
+    item: Callable[[Any], Any] | None = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Once:
+    """An iterator over a tuple of items or a `Span`. Its cell says whether it has been used up."""
+
+    items: tuple[Any, ...] | Span
+    cell: Cell
+
+
+class Diverges(Exception):
+    """The code being read raises, whatever the arguments are."""
+
+
+UNBOUND = Poison("a variable is read that may have no value")
+
+
+def same_kind(model: tuple[Any, ...], items: Any) -> tuple[Any, ...]:
+    """A tuple or named tuple like `model`."""
+    return tuple.__new__(type(model), items)
