@@ -114,6 +114,8 @@ def reached(*roots: Any) -> Level | None:
     innermost = state.level
     if innermost is None:
         return None
+    if roots and innermost.holds(roots[0]):
+        return innermost
     for root in roots:
         kind = type(root)
         if kind not in _INERT and kind not in NUMBERS and (kind is not np.ndarray or root.dtype.hasobject):

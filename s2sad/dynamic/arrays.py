@@ -10,7 +10,7 @@ import numpy as np
 
 from s2sad.activity.hooks import HOOKS, STAND_INS, Function, methods_of, stands_in, transparent
 from s2sad.activity.levels import NUMBERS, fresh, is_complex, note_write, owner
-from s2sad.activity.reach import inactive, is_active
+from s2sad.activity.reach import inactive, is_active, reached
 from s2sad.activity.refusals import refuse_call
 from s2sad.dynamic.dispatch import by_rule, write_result
 from s2sad.dynamic.items import iterate
@@ -170,7 +170,7 @@ stands_in(np.ndarray.fill)(lambda array, value: store(array, ..., value))
 
 @stands_in(np.copyto)
 def _copyto(dst: Any, src: Any, casting: Any = "same_kind", where: Any = True) -> None:
-    if not is_active((dst, src)):
+    if not reached(dst, src):
         np.copyto(dst, src, casting, where)
     elif where is True:
         write_result(dst, ..., src, casting)
@@ -224,7 +224,7 @@ def _flat_item(flat: Any, index: Any) -> Any:
 
 @stands_in(np.flatiter.__setitem__)
 def _set_flat_item(flat: Any, index: Any, value: Any) -> None:
-    if not is_active((flat.base, value)):
+    if not reached(flat.base, value):
         flat[index] = value
         return
     array = np.atleast_1d(flat.base)
@@ -249,7 +249,7 @@ def _flat_copy(flat: Any, *_: Any, **__: Any) -> Any:
 def _as_function(method: Function, /, array: Any, *args: Any, **kwargs: Any) -> Any:
     name = method.__name__
     function = METHODS.get(name) or getattr(np, name)
-    if not is_active((array, args, kwargs)):
+    if not reached(array, *args, *kwargs.values()):
         return method(array, *args, **kwargs)
     if name == "clip" and len(args) < 2:
         limits = [*args, *(kwargs.pop(key, None) for key in ("min", "max")[len(args) :])]

@@ -11,7 +11,7 @@ from s2sad.activity.hooks import Function
 from s2sad.activity.levels import Level, fresh, is_complex, is_inexact, share, through, under
 from s2sad.activity.origins import Origin, name_of, origin_of_scope
 from s2sad.activity.reach import numbers_within, reached
-from s2sad.activity.refusals import STOP_GRADIENT, refuse
+from s2sad.activity.refusals import STOP_GRADIENT, Refusal, refuse
 from s2sad.dynamic.dispatch import has_options, with_options
 from s2sad.dynamic.forward import Forward
 from s2sad.dynamic.memory import as_array, is_foreign, is_plain, refuse_foreign
@@ -50,7 +50,7 @@ def by_custom_rule(rule: Rule, otherwise: Function, /, *args: Any, **kwargs: Any
         return call_free(function, args, kwargs)
     if not written_by_user and has_options(function, args, kwargs):
         return with_options(function, args, kwargs)
-    if isinstance(level, Reverse) and rule.vjp:
+    if isinstance(level, Reverse) and rule.vjp and _is_users(rule.vjp) >= _is_users(rule.jvp):
         definition, use = rule.vjp, _by_adjoint
     elif rule.jvp and not any(rule is running for running in level.rules):
         definition, use = rule.jvp, _by_tangent
@@ -273,6 +273,14 @@ def _by_tangent(level: Level, rule: Rule, call: _Call) -> Any:
             value, tangents = under(host, _checked, _Linearity(host, rule), run, dots)
         else:
             value, tangents = under(host, run)
+    except Refusal as refusal:
+        if host is level and refusal.missing is not None:
+            refusal.cause = (
+                f"The jvp_rule of {name_of(rule.function)} passes a direction to {name_of(refusal.missing)}, "
+                "which reverse mode cannot transpose."
+            )
+            refusal.advice, refusal.missing = "Give the function a s2sad.vjp_rule as well.", None
+        raise
     finally:
         if host is level:
             level.rules.pop()

@@ -17,7 +17,7 @@ from s2sad.activity.hooks import Function, methods_of, stands_in
 from s2sad.activity.layout import Array, root_of
 from s2sad.activity.levels import is_inexact, note_write, owner, through
 from s2sad.activity.origins import name_of
-from s2sad.activity.reach import is_active
+from s2sad.activity.reach import is_active, reached
 from s2sad.activity.refusals import refuse, refuse_call
 from s2sad.dynamic.dispatch import has_options, with_options
 from s2sad.dynamic.memory import as_array, as_scalar, is_foreign, load, refuse_foreign, store
@@ -87,7 +87,7 @@ class _Call:
 
 
 def _moved(function: Function, places: dict[Any, Select], /, *args: Any, **kwargs: Any) -> Any:
-    if not is_active((args, kwargs)):
+    if not reached(*args, *kwargs.values()):
         return call_free(function, args, kwargs)
     if (kwargs or len(args) > 2) and has_options(function, args, kwargs):
         return with_options(function, args, kwargs)
@@ -115,7 +115,7 @@ def _moved(function: Function, places: dict[Any, Select], /, *args: Any, **kwarg
 
 def _moved_in_place(function: Function, places: dict[Any, Select], /, *args: Any, **kwargs: Any) -> Any:
     """A function that writes to its first source. It is run on the positions alone, so only once."""
-    if not is_active((args, kwargs)):
+    if not reached(*args, *kwargs.values()):
         return function(*args, **kwargs)
     call = _Call(function, places, args, kwargs)
     target = call.sources[0]

@@ -14,7 +14,7 @@ import numpy as np
 from s2sad.activity.hooks import HOOKS, Function, hook, methods_of, stands_in
 from s2sad.activity.levels import NUMBERS, owner, state, through
 from s2sad.activity.origins import Origin, origin_of_scope
-from s2sad.activity.reach import is_active
+from s2sad.activity.reach import is_active, reached
 from s2sad.dynamic.dispatch import by_rule, write_result
 from s2sad.dynamic.linking import bound, special
 from s2sad.dynamic.memory import as_array, is_foreign, is_plain, load, refuse_foreign
@@ -89,7 +89,7 @@ class _Binary:
 
     def slot(self, method: Any, reflected: bool, number: Any, other: Any, *more: Any) -> Any:
         """The method of a number or array. NumPy's make an array of the other operand, if it allows."""
-        if not is_active((number, other)):
+        if not reached(number, other):
             return method(number, other, *more)
         call: Function = (lambda x, y: self.call(y, x)) if reflected else self.call
         number, other = _as_built_in(number), _as_built_in(other)
@@ -128,7 +128,7 @@ class _Binary:
         return self.call(a, b)
 
     def in_place_slot(self, method: Any, array: Any, other: Any) -> Any:
-        if not is_active((array, other)):
+        if not reached(array, other):
             return method(array, other)
         write_result(array, ..., self.call(array, other))
         return array

@@ -23,7 +23,7 @@ import numpy as np
 from s2sad import runtime
 from s2sad.activity.hooks import HOOKS, Function, is_rewritten, methods_of, stands_in, transparent
 from s2sad.activity.levels import NUMBERS, is_inexact, owner, state
-from s2sad.activity.reach import inactive, is_active, named_in, names_in
+from s2sad.activity.reach import inactive, is_active, named_in, names_in, reached
 from s2sad.activity.refusals import current, refuse, refuse_call
 from s2sad.dynamic.items import iterate
 from s2sad.dynamic.linking import bound, link, special
@@ -77,7 +77,7 @@ def _conversion(kind: type) -> None:
     def convert(*args: Any, **kwargs: Any) -> Any:
         if len(args) == 1 and not kwargs and is_plain(value := args[0]) and not np.ndim(value):
             return as_scalar(kind(value), value)
-        if not is_active((args, kwargs)):
+        if not reached(*args, *kwargs.values()):
             return call_free(kind, args, kwargs)
         if kind is complex and (len(args) == 2 or kwargs):
             parts = {"real": 0.0, "imag": 0.0, **dict(zip(("real", "imag"), args, strict=False)), **kwargs}
