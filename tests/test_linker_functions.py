@@ -141,12 +141,15 @@ def test_rebound_globals_and_callees_are_seen(monkeypatch, jit):
 
 
 def test_rebound_cells_and_defaults_are_seen():
-    def function(x, power=2):
-        return gain * x**power
+    def raised(x, power=2):
+        return x**power
+
+    def function(x):
+        return gain * raised(x)
 
     gain, derivative = 1.0, s2sad.grad(function)
     assert derivative(3.0) == 6
-    gain, function.__defaults__ = 2.0, (3,)
+    gain, raised.__defaults__ = 2.0, (3,)
     assert derivative(3.0) == 54
 
 
