@@ -5,8 +5,10 @@
 1.0
 """
 
+from s2sad.api.checking import check_grads
 from s2sad.api.custom import jvp_rule, vjp_rule
 from s2sad.api.derivative import Derivative
+from s2sad.api.differences import finite_difference
 from s2sad.api.printing import source
 from s2sad.api.transforms import grad, hvp, jvp, value_and_grad, vjp
 from s2sad.errors import DifferentiationError, JitWarning
@@ -18,6 +20,8 @@ __all__ = [
     "DifferentiationError",
     "JitWarning",
     "__version__",
+    "check_grads",
+    "finite_difference",
     "grad",
     "hvp",
     "jvp",
