@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from s2sad.activity import detached
 from s2sad.errors import NotStatic
 from s2sad.ir import types
 from s2sad.ir.builder import emit
@@ -84,13 +85,13 @@ def complex_log(z: Any, base: Any, /) -> Any:
 
 @composite(math.frexp)
 def scalar_frexp(x: Any, /) -> Any:
-    exponent = math.frexp(stop_gradient(x))[1]
+    exponent = detached(math.frexp, x)[1]
     return math.ldexp(x, -exponent), exponent
 
 
 @composite(np.frexp)
 def frexp(x: Any, /) -> Any:
-    exponent = np.frexp(stop_gradient(x))[1]
+    exponent = detached(np.frexp, x)[1]
     return np.ldexp(x, -exponent), exponent
 
 
@@ -144,7 +145,7 @@ def angle(z: Any, deg: Any = False) -> Any:
 @composite(np.real_if_close)
 def real_if_close(a: Any, tol: Any = 100) -> Any:
     a = np.asarray(a)
-    return a if np.iscomplexobj(np.real_if_close(stop_gradient(a), tol)) else a.real
+    return a if np.iscomplexobj(detached(np.real_if_close, a, tol)) else a.real
 
 
 @composite(np.clip)
@@ -185,9 +186,8 @@ def nan_to_num(x: Any, copy: Any = True, nan: Any = 0.0, posinf: Any = None, neg
 @composite(np.unwrap)
 def unwrap(p: Any, discont: Any = None, axis: Any = -1, *, period: Any = math.tau) -> Any:
     p = np.asarray(p)
-    wrapped, turn = stop_gradient(p), stop_gradient(period)
-    unwrapped = np.unwrap(wrapped, stop_gradient(discont), axis, period=turn)
-    return p + period * np.rint((unwrapped - wrapped) / turn)
+    unwrapped = detached(np.unwrap, p, discont, axis, period=period)
+    return p + period * np.rint((unwrapped - p) / period)
 
 
 @composite(np.sinc)

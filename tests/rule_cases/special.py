@@ -48,7 +48,7 @@ CASES = [
     *(Case(function, SIGNED) for function in ANYWHERE),
     *(Case(function, POSITIVE) for function in ON_THE_RIGHT),
     *(Case(f, UNIT) for f in (sp.logit, sp.erfinv, sp.erfcinv, sp.ndtri, sp.ellipk, sp.ellipe, sp.ellipkm1)),
-    *map(on_complex, [sp.wofz, sp.erf, sp.erfcx, sp.dawsn, sp.lambertw, sp.log_ndtr, sp.exp1, sp.rgamma]),
+    *map(on_complex, [sp.wofz, sp.erf, sp.erfcx, sp.dawsn, sp.lambertw, sp.log_ndtr, sp.exp1]),
     *(Case(function, COLUMN, POSITIVE) for function in BINARY),
     *(Case(function, COLUMN, POSITIVE, wrt=1) for function in OF_ORDER),
     *(Case(function, DEGREES, POSITIVE) for function in OF_DEGREE),

@@ -19,7 +19,7 @@ CONTINUOUS = {
 DISCRETE = {"poisson": (1.7,), "bernoulli": (0.3,), "binom": (5, 0.3), "nbinom": (2.5, 0.3), "geom": (0.3,)}
 METHODS = [
     getattr(stats.rv_continuous, name) for name in ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf")
-] + [stats.rv_discrete.logpmf]
+] + [stats.rv_discrete.logpmf, stats.rv_discrete.pmf]
 
 
 def continuous(name, shapes):
@@ -81,6 +81,6 @@ CASES = [
     *kernel("_skewnorm_cdf", X, 0.2, 1.4, 0.7),
     *(c for kind in ("pmf", "cdf", "sf") for c in kernel(f"_binom_{kind}", COUNTS + 0.0, 3.0, 0.3, wrt=2)),
     *(c for kind in ("pmf", "cdf", "sf") for c in kernel(f"_nbinom_{kind}", COUNTS, 2.5, 0.3)),
-    Case(lambda p: stats.binom.pmf(COUNTS, 3, p), 0.0, gradient=[0.0]),
+    Case(lambda p: stats.binom.pmf(0, 3, p), 0.0, gradient=[-3.0]),
     Case(lambda p: stats.binom.pmf(1, 3, p), 0.0, gradient=[3.0]),
 ]

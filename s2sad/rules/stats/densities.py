@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from s2sad.registry import composite
+from s2sad.rules.stats.internals import binomial_mass
 
 LOG_ROOT_TAU = math.log(math.tau) / 2
 
@@ -97,6 +98,18 @@ def bernoulli(k: Any, p: Any, loc: Any = 0) -> Any:
     return _within(special.xlogy(k, p) + special.xlog1py(1 - k, -p), outside | (k > 1), (p >= 0) & (p <= 1))
 
 
+def _binomial_mass(k: Any, n: Any, p: Any, loc: Any = 0) -> Any:
+    """SciPy clips a mass to [0, 1], which would halve its slope at p = 0 and 1."""
+    k, outside = _count(k, loc)
+    outside = outside | (k > n)
+    mass = np.where(outside, 0.0, binomial_mass(np.where(outside, 0.0, k), n, p))
+    return np.positive(np.where((n >= 0) & (np.floor(n) == n) & (p >= 0) & (p <= 1), mass, math.nan))
+
+
+def _bernoulli_mass(k: Any, p: Any, loc: Any = 0) -> Any:
+    return _binomial_mass(k, 1, p, loc)
+
+
 def _exponentiated(log_density: Any) -> Any:
     def density(*args: Any, **kwargs: Any) -> Any:
         return np.exp(log_density(*args, **kwargs))
@@ -138,6 +151,7 @@ _CONTINUOUS = _by_class(norm, cauchy, laplace, logistic, t, expon, gamma, chi2, 
 _replace(stats.rv_continuous.logpdf, _CONTINUOUS)
 _replace(stats.rv_continuous.pdf, {kind: _exponentiated(formula) for kind, formula in _CONTINUOUS.items()})
 _replace(stats.rv_discrete.logpmf, _by_class(poisson, bernoulli))
+_replace(stats.rv_discrete.pmf, {type(stats.binom): _binomial_mass, type(stats.bernoulli): _bernoulli_mass})
 _replace(stats.rv_continuous.cdf, _of_normal(special.ndtr, 1))
 _replace(stats.rv_continuous.sf, _of_normal(special.ndtr, -1))
 _replace(stats.rv_continuous.logcdf, _of_normal(special.log_ndtr, 1))

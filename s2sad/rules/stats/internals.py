@@ -67,9 +67,13 @@ def _trials(log_count: Any, successes: Any, failures: Any, p: Any) -> Any:
     )
 
 
+def binomial_mass(k: Any, n: Any, p: Any) -> Any:
+    return _trials(-np.log1p(n) - special.betaln(k + 1, n - k + 1), k, n - k, p)
+
+
 @_kernel
 def _binom_pmf(k: Any, n: Any, p: Any) -> Any:
-    return _trials(-np.log1p(n) - special.betaln(k + 1, n - k + 1), k, n - k, p)
+    return binomial_mass(k, n, p)
 
 
 @_kernel
