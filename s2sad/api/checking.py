@@ -35,7 +35,7 @@ class Claim:
 
 
 def _extrapolated(claim: Claim, probe: Probe, v: Vector, step: float) -> tuple[Vector, Vector] | None:
-    """The slope along `v` by Richardson's method, and the doubt in it; None outside the function's domain."""
+    """The slope along `v` by Richardson's method, and the doubt in it; None outside the domain."""
     x, steps = probe.x, step / np.array([1, 2, 4])
     try:
         ends = np.array([(claim.function(x + h * v), claim.function(x - h * v)) for h in steps])
@@ -92,7 +92,8 @@ def _hold(claim: Claim, probe: Probe, rtol: float) -> None:
         variable, got, truth = _variable_name(probe, k), got / v[k], truth / v[k]
     raise AssertionError(
         f"{claim.title} of {name_of(probe.f)} disagrees with finite differences.\n"
-        f"The worst entry is the derivative of {claim.rows(row)} by {variable}: {got:.10g}, where differences give {truth:.10g}."
+        f"The worst entry is the derivative of {claim.rows(row)} by {variable}: "
+        f"{got:.10g}, where differences give {truth:.10g}."
     )
 
 
@@ -183,9 +184,10 @@ def _claims(probe: Probe, order: int) -> Iterator[Claim]:
 
 
 def check_grads(f: Function, *args: Any, wrt: Wrt = 0, order: int = 2, grad: Function | None = None) -> None:
-    """Hold the derivatives of `f` at `args` against finite differences; `AssertionError` names the worst entry.
+    """Hold the derivatives of `f` at `args` against finite differences, and name the worst entry.
 
-    Both modes are checked, to `order` 1 or 2; where a `vjp_rule` rules out forward mode, reverse mode alone.
+    A disagreement raises `AssertionError`. Both modes are checked, to `order` 1 or 2; where a `vjp_rule`
+    rules out forward mode, reverse mode alone.
     With `grad`, a function of the same arguments, that gradient is checked instead, and `f` is only called.
 
     >>> check_grads(lambda x: x**3, 2.0, grad=lambda x: 2 * x**2)

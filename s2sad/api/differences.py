@@ -35,7 +35,7 @@ class Layout:
         return np.concatenate([np.zeros(0), *(np.ravel(leaf) for model, leaf in pairs if is_real(model))])
 
     def split(self, array: Vector, build: Function, other: Function = lambda _: None) -> Any:
-        """The tree of `build(leaf, its rows of array)`, with `other(leaf)` for the leaves that are not real."""
+        """The tree of `build(leaf, its rows of array)`, with `other(leaf)` where a leaf is not real."""
         parts = iter(np.split(array, np.cumsum([np.size(leaf) for leaf in self.reals], dtype=int)))
         return map_leaves(lambda leaf: build(leaf, next(parts)) if is_real(leaf) else other(leaf), self.tree)
 

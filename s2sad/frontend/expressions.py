@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import gast
+import numpy as np
 
 from s2sad.errors import NotStatic
 from s2sad.frontend import objects
@@ -68,7 +70,12 @@ def _is(a: Any, b: Any) -> bool:
     for one, other in ((a, b), (b, a)):
         if isinstance(one, bool) and isinstance(other, Value) and other.number.kind == "b":
             break
-        if one is None or one is Ellipsis or isinstance(one, (bool, type)) or type(one).__module__ == "enum":
+        if (
+            one is None
+            or one is Ellipsis
+            or isinstance(one, (bool, type, np.ufunc))
+            or type(one).__module__ == "enum"
+        ):
             return one is other
     raise NotStatic("the identity of objects")
 
@@ -220,7 +227,7 @@ def _summed(reader: Reader, node: Any, start: Any) -> Any:
     return total
 
 
-_EAGER = (tuple, list, max, min, sorted, dict)
+_EAGER = (math.fsum, math.prod, tuple, list, max, min, sorted, dict)
 
 
 @syntax(gast.Call)

@@ -25,10 +25,11 @@ from s2sad.registry import Rule
 from s2sad.rules import lookup
 from s2sad.rules.constants import call
 from s2sad.rules.elementwise import OPERATORS, STAGED
+from s2sad.rules.ufunc_methods import unbound
 
 _FOLDED = (
     *OPERATORS, operator.contains, operator.index, abs, int, float, bool, str, repr, round, divmod, pow, complex,
-    math.floor, math.ceil, math.factorial, math.comb, math.prod, np.dtype, np.finfo, np.issubdtype, np.float32, np.float64,
+    math.floor, math.ceil, math.factorial, math.comb, math.prod, np.dtype, np.finfo, np.issubdtype, np.can_cast, np.float32, np.float64,
     np.lib.array_utils.normalize_axis_index, np.lib.array_utils.normalize_axis_tuple,
 )  # fmt: skip
 _COPYING = (np.array, np.copy, np.astype)
@@ -59,10 +60,12 @@ def call_library(reader: Reader, function: Any, args: Args, kwargs: dict[str, An
         result = _overloaded(reader, function, args)
         if result is not objects.MISSING:
             return result
+    if method := unbound(function, args, kwargs):
+        function, args = method[0], (method[1], *args)
     rule = lookup(function)
     if rule is not None:
         return _by_rule(reader, rule, args, kwargs)
-    if isinstance(function, type) and not is_library(function):
+    if isinstance(function, type) and (hasattr(function, "_fields") or not is_library(function)):
         return construct(reader, function, args, kwargs)
     if isinstance(function, types.FunctionType) and function.__module__.startswith(_READABLE):
         return inline(reader, function, args, kwargs)

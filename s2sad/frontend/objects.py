@@ -17,6 +17,7 @@ from s2sad.frontend.reader import Reader, callee, describe, is_constant
 from s2sad.frontend.state import readable
 from s2sad.frontend.values import Bound, Box, Outside, Ref
 from s2sad.ir.graph import Value
+from s2sad.rules import lookup
 
 MISSING = object()
 
@@ -86,6 +87,8 @@ def class_attribute(reader: Reader, instance: Any, name: str, default: Any = Non
     """What the class of `instance` gives for `name`: a bound method, a property's value or a constant."""
     kind = kind_of(instance)
     found = next((vars(base)[name] for base in kind.__mro__ if name in vars(base)), MISSING)
+    if is_library(kind) and isinstance(found, types.FunctionType) and lookup(found):
+        return Bound(found, (instance,))
     if (
         found is MISSING
         or is_library(kind)

@@ -36,6 +36,7 @@ OPERATORS: dict[Any, str] = {
     operator.pow: "_0 ** _1",
     operator.neg: "-_0",
     operator.pos: "+_0",
+    operator.abs: "abs(_0)",
     operator.lt: "_0 < _1",
     operator.le: "_0 <= _1",
     operator.gt: "_0 > _1",

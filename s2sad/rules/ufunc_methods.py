@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.registry import composite
+from s2sad.registry import composite, lookup
 
 
 def unbound(function: Any, args: Any, kwargs: Any) -> tuple[Any, Any] | None:
-    """For a method of a ufunc, or a ufunc with options, the method of `np.ufunc` and the ufunc itself."""
+    """For a bound method, or a ufunc with options, the function in its class and the instance."""
     if type(function) is np.ufunc:
         return (np.ufunc.__call__, function) if kwargs or len(args) > function.nin else None
+    if type(function) is types.MethodType and lookup(function.__func__):
+        return function.__func__, function.__self__
     if type(function) is types.BuiltinMethodType and type(function.__self__) is np.ufunc:
         return getattr(np.ufunc, function.__name__), function.__self__
     return None
@@ -32,8 +34,7 @@ def _delivered(result: Any, out: Any, casting: Any = "same_kind") -> Any:
 def _masked(ufunc: Any, inputs: Any, out: Any, where: Any) -> Any:
     # What is masked out is often outside the domain, and must not even warn.
     inputs = [np.where(where, x, True) if np.ndim(x) else x for x in inputs]
-    with np.errstate(all="ignore"):
-        results = ufunc(*inputs) if ufunc.nout > 1 else (ufunc(*inputs),)
+    results = ufunc(*inputs) if ufunc.nout > 1 else (ufunc(*inputs),)
     return [np.where(where, y, False if old is None else old) for y, old in zip(results, out, strict=True)]
 
 
@@ -61,14 +62,14 @@ def outer(ufunc: Any, a: Any, b: Any, /, **options: Any) -> Any:
     return ufunc(a[(Ellipsis,) + (None,) * b.ndim], b, **options)
 
 
-_REDUCTIONS: dict[Any, Any] = {
-    np.add: np.sum,
-    np.multiply: np.prod,
-    np.maximum: np.max,
-    np.minimum: np.min,
-    np.fmax: np.nanmax,
-    np.fmin: np.nanmin,
-}
+_REDUCTIONS: tuple[tuple[Any, Any], ...] = (
+    (np.add, np.sum),
+    (np.multiply, np.prod),
+    (np.maximum, np.max),
+    (np.minimum, np.min),
+    (np.fmax, np.nanmax),
+    (np.fmin, np.nanmin),
+)
 
 
 @composite(np.ufunc.reduce)
@@ -84,8 +85,9 @@ def reduce(
     array = np.asarray(array, dtype)
     if array.ndim == 0:
         axis = None
-    if ufunc in _REDUCTIONS:
-        return _delivered(_REDUCTIONS[ufunc](array, axis=axis, keepdims=keepdims, **options), out)
+    for known, reduction in _REDUCTIONS:
+        if ufunc is known:
+            return _delivered(reduction(array, axis=axis, keepdims=keepdims, **options), out)
     axes = tuple(range(array.ndim)) if axis is None else axis if isinstance(axis, tuple) else (axis,)
     total = _fold(ufunc, array, axes, **options)
     return _delivered(np.expand_dims(total, axes) if keepdims else total, out)

@@ -14,7 +14,7 @@ from s2sad.runtime import stop_gradient, times
 
 def _peak(a: Any, axis: Any) -> Any:
     """What to subtract before `exp`. The result does not depend on it."""
-    top = np.max(np.real(stop_gradient(a)), axis=axis, keepdims=True)
+    top = np.max(stop_gradient(a.real if np.iscomplexobj(a) else a), axis=axis, keepdims=True)
     return np.where(np.isfinite(top), top, 0)
 
 

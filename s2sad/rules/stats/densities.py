@@ -31,7 +31,7 @@ def _positive(z: Any) -> Any:
 
 def norm(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
     z = _standard(x, loc, scale)
-    return -0.5 * z * z - (np.log(scale) + LOG_ROOT_TAU)
+    return -0.5 * z**2 - (np.log(scale) + LOG_ROOT_TAU)
 
 
 def cauchy(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
@@ -51,7 +51,7 @@ def t(x: Any, df: Any, loc: Any = 0, scale: Any = 1) -> Any:
     z, normal = _standard(x, loc, scale), np.isposinf(df)
     n = np.where(normal, 1.0, df)
     heavy = -(n + 1) / 2 * np.log1p(z * z / n) - special.betaln(n / 2, 0.5) - np.log(n) / 2
-    return np.where(normal, -0.5 * z * z - LOG_ROOT_TAU, heavy) - np.log(scale)
+    return np.where(normal, -0.5 * z**2 - LOG_ROOT_TAU, heavy) - np.log(scale)
 
 
 def expon(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
@@ -121,38 +121,34 @@ def _of_normal(function: Any, sign: int) -> Any:
     def distribution(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
         return np.positive(np.where(scale > 0, function(sign * _standard(x, loc, scale)), math.nan))
 
-    return {type(stats.norm): distribution}
+    return distribution
 
 
 def _operand(argument: Any) -> Any:
     return np.asarray(argument) if isinstance(argument, (list, tuple)) else argument
 
 
-def _replace(method: Any, formulas: dict[type, Any]) -> None:
-    """Use `formulas` for the classes in it, and for others a copy of `method`, which has no rule."""
+def _replace(method: Any, **formulas: Any) -> None:
+    """Use these formulas, by distribution, and for the others a copy of `method`, which has no rule."""
+    table = tuple((type(getattr(stats, name)), formula) for name, formula in formulas.items())
     original = types.FunctionType(
         method.__code__, method.__globals__, None, method.__defaults__, method.__closure__
     )
 
     @composite(method)
     def definition(self: Any, *args: Any, **kwargs: Any) -> Any:
-        if type(self) not in formulas:
-            return original(self, *args, **kwargs)
-        return formulas[type(self)](
-            *[_operand(a) for a in args], **{k: _operand(a) for k, a in kwargs.items()}
-        )
+        for kind, formula in table:
+            if type(self) is kind:
+                return formula(*[_operand(a) for a in args], **{k: _operand(a) for k, a in kwargs.items()})
+        return original(self, *args, **kwargs)
 
 
-def _by_class(*formulas: Any) -> dict[type, Any]:
-    return {type(getattr(stats, formula.__name__)): formula for formula in formulas}
-
-
-_CONTINUOUS = _by_class(norm, cauchy, laplace, logistic, t, expon, gamma, chi2, beta, lognorm)
-_replace(stats.rv_continuous.logpdf, _CONTINUOUS)
-_replace(stats.rv_continuous.pdf, {kind: _exponentiated(formula) for kind, formula in _CONTINUOUS.items()})
-_replace(stats.rv_discrete.logpmf, _by_class(poisson, bernoulli))
-_replace(stats.rv_discrete.pmf, {type(stats.binom): _binomial_mass, type(stats.bernoulli): _bernoulli_mass})
-_replace(stats.rv_continuous.cdf, _of_normal(special.ndtr, 1))
-_replace(stats.rv_continuous.sf, _of_normal(special.ndtr, -1))
-_replace(stats.rv_continuous.logcdf, _of_normal(special.log_ndtr, 1))
-_replace(stats.rv_continuous.logsf, _of_normal(special.log_ndtr, -1))
+_CONTINUOUS: tuple[Any, ...] = (norm, cauchy, laplace, logistic, t, expon, gamma, chi2, beta, lognorm)
+_replace(stats.rv_continuous.logpdf, **{f.__name__: f for f in _CONTINUOUS})
+_replace(stats.rv_continuous.pdf, **{f.__name__: _exponentiated(f) for f in _CONTINUOUS})
+_replace(stats.rv_discrete.logpmf, poisson=poisson, bernoulli=bernoulli)
+_replace(stats.rv_discrete.pmf, binom=_binomial_mass, bernoulli=_bernoulli_mass)
+_replace(stats.rv_continuous.cdf, norm=_of_normal(special.ndtr, 1))
+_replace(stats.rv_continuous.sf, norm=_of_normal(special.ndtr, -1))
+_replace(stats.rv_continuous.logcdf, norm=_of_normal(special.log_ndtr, 1))
+_replace(stats.rv_continuous.logsf, norm=_of_normal(special.log_ndtr, -1))
