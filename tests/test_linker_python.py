@@ -385,6 +385,28 @@ def objects_beside_arrays(x):
     return scaled[1].radius * (x[2] * Polar(x[3])).radius + np.sum(np.sin(Samples(x)) * x) + sum(Samples(x))
 
 
+class Wrapped(np.lib.mixins.NDArrayOperatorsMixin):
+    def __init__(self, value):
+        self.value = value
+
+    def __array_ufunc__(self, ufunc, method, *inputs):
+        return Wrapped(getattr(ufunc, method)(*(getattr(each, "value", each) for each in inputs)))
+
+
+def the_protocol_of_ufuncs(x):
+    return np.sum(np.sin(x * Wrapped(x) + Wrapped(2)).value)
+
+
+def arrays_of_objects(x):
+    boxes = np.empty(3, object)
+    boxes[:2], boxes[2] = x[:2], x[2] ** 2
+    return boxes.sum() * np.dot(boxes, 2 * boxes) + np.concatenate([boxes, boxes])[4]
+
+
+def a_root_of_a_negative_float(x):
+    return (float(x[1]) ** 0.3).imag * ((-2) ** float(x[0])).real
+
+
 class Table(dict):
     def __missing__(self, key):
         return self["base"] ** key

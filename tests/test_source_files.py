@@ -3,6 +3,9 @@
 import ast
 import importlib.util
 import linecache
+import subprocess
+import sys
+import types
 
 import pytest
 
@@ -68,6 +71,36 @@ def test_an_edited_file_is_refused(tmp_path, edit):
 def test_no_source():
     with pytest.raises(NoSource, match="<string>"):
         definition(eval("lambda x: x").__code__)
+
+
+def test_a_command_given_to_python():
+    lines = [
+        "from s2sad.frontend.source import definition",
+        "f = lambda x: 2 * x",
+        "print(definition(f.__code__).lineno)",
+    ]
+    command = [sys.executable, "-B", "-c", "\n".join(lines), "-c", "an argument"]
+    assert subprocess.run(command, capture_output=True, text=True).stdout == "2\n"
+
+
+def test_the_history_of_the_prompt(monkeypatch):
+    typed = [
+        "def f(x):",
+        "    return 1",
+        "@staticmethod",
+        "def f(x):",
+        "    return 2",
+        "f(",
+        "def f(x): pass",
+    ]
+    history = types.SimpleNamespace(
+        get_current_history_length=lambda: len(typed), get_history_item=lambda k: typed[k - 1]
+    )
+    monkeypatch.setitem(sys.modules, "readline", history)
+    for lines, expected in ((typed[:2], "return 1"), (typed[2:5], "return 2")):
+        exec(compile("\n".join(lines) + "\n", "<stdin>", "single"), scope := {})
+        code = getattr(scope["f"], "__func__", scope["f"]).__code__
+        assert ast.unparse(definition(code).body[0]) == expected
 
 
 def test_a_notebook_cell_compiled_by_statement():

@@ -49,14 +49,14 @@ def objects_within(roots: Iterable[Any]) -> Iterator[Any]:
 def _referents(item: Any) -> Iterable[Any]:
     kind = type(item)
     if kind is list or kind is tuple:
-        return item  # type: ignore[no-any-return]
+        return () if len(item) > 32 and _INERT.issuperset(map(type, item)) else item
     if kind is types.FunctionType:
         own = [item.__closure__, item.__defaults__, item.__kwdefaults__, item.__dict__]
         return own + _named_globals(item) if origin_of_scope(item.__globals__) is Origin.USER else own
     if issubclass(kind, type):
         return [*vars(item).values(), *item.__bases__] if origin_of_class(item) is Origin.USER else ()
     if issubclass(kind, np.ndarray):
-        held = np.asarray(item).ravel().tolist() if item.dtype.hasobject else []
+        held = [np.asarray(item).ravel().tolist()] if item.dtype.hasobject else []
         return held if kind is np.ndarray else held + gc.get_referents(item)
     if kind is np.flatiter:
         return [item.base]

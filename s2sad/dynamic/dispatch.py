@@ -9,7 +9,7 @@ import numpy as np
 
 from s2sad.activity.hooks import Function
 from s2sad.activity.levels import NUMBERS, Level, is_inexact, owner, state, through
-from s2sad.activity.origins import name_of
+from s2sad.activity.origins import Origin, name_of, origin_of_scope
 from s2sad.activity.reach import inactive, reached
 from s2sad.activity.refusals import refuse, refuse_call, rule_skeleton
 from s2sad.dynamic.memory import as_array, is_foreign, is_plain, refuse_foreign, store
@@ -49,9 +49,11 @@ def by_rule(function: Function, /, *args: Any, **kwargs: Any) -> Any:
             return with_options(function, args, kwargs)
     if rule.constant:
         return _constant(level, function, args, kwargs)
-    for arg in (*args, *kwargs.values()):
-        if type(arg) not in NUMBERS and is_foreign(arg):
-            refuse_foreign(arg)
+    if not all(map(is_plain, (*args, *kwargs.values()))):
+        for arg in args if isinstance(function, np.ufunc) else ():
+            if (result := by_protocol(arg, function, args)) is not NotImplemented:
+                return result
+        args, kwargs = tuple(map(_unboxed, args)), {name: _unboxed(arg) for name, arg in kwargs.items()}
     if kwargs:
         args, kwargs = without_defaults(function, args, kwargs)
     if rule.primitive is not None and (result := _primitive(rule, args, kwargs)) is not _UNFIT:
@@ -64,6 +66,28 @@ def by_rule(function: Function, /, *args: Any, **kwargs: Any) -> Any:
         if ours.unknown(args, kwargs, parameters_of(function)):
             _refuse_unfit(rule, rule.composite, args, kwargs)
     return through(rule.composite)(*args, **kwargs)
+
+
+def by_protocol(operand: Any, ufunc: Any, args: Args) -> Any:
+    """What the user's own `__array_ufunc__` makes of a call; NotImplemented if `operand` has none."""
+    method = getattr(type(operand), "__array_ufunc__", None)
+    if type(method) is not types.FunctionType or origin_of_scope(method.__globals__) is not Origin.USER:
+        return NotImplemented
+    return through(method)(operand, ufunc, "__call__", *args)
+
+
+def _unboxed(arg: Any) -> Any:
+    """An argument for a rule. An array of objects will do only if they are all numbers."""
+    if is_foreign(arg):
+        refuse_foreign(arg)
+    if type(arg) is not np.ndarray or arg.dtype.kind != "O":
+        return arg
+    if not NUMBERS.issuperset(map(type, arg.flat)):
+        refuse(
+            "An active value meets an array of objects in a library function.",
+            "Compute entry by entry, or take the numbers out into an array of floats.",
+        )
+    return as_array(arg.tolist())
 
 
 def _constant(level: Level, function: Function, args: Args, kwargs: Keywords) -> Any:
@@ -128,7 +152,7 @@ def _refuse_unfit(rule: Rule, definition: Any, args: Args, kwargs: Keywords) -> 
         for arg in (*args, *kwargs.values())
     )
     refuse(
-        f"{name} has no derivative rule for these arguments ({kinds}), with those of them active that are.",
+        f"{name} has a rule, but not one that fits this call, with arguments ({kinds}).",
         "Pass numbers or arrays of floats, or replace the rule. " + rule_skeleton(function),
     )
 

@@ -130,7 +130,7 @@ def _array_function(function: Any) -> Function:
 
     def call(*args: Any, **kwargs: Any) -> Any:
         for arg in (*args, *kwargs.values()):
-            if is_foreign(arg) or (hasattr(arg, "__array_function__") and not isinstance(arg, np.ndarray)):
+            if is_foreign(arg):
                 refuse_foreign(arg)
         body = function.__wrapped__
         return (

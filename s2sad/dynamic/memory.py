@@ -35,7 +35,9 @@ def is_foreign(value: Any) -> bool:
     """Whether `value` is a container of numbers whose arithmetic is not that of a plain array."""
     if isinstance(value, np.ndarray):
         return type(value) not in (np.ndarray, np.memmap)
-    return hasattr(type(value), "__array_ufunc__") and origin_of_class(type(value)) is Origin.CLOSED
+    if hasattr(kind := type(value), "__array_function__"):
+        return True
+    return hasattr(kind, "__array_ufunc__") and origin_of_class(kind) is Origin.CLOSED
 
 
 def refuse_foreign(value: Any) -> NoReturn:

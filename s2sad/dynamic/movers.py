@@ -55,7 +55,7 @@ class _Call:
             )
 
     def _source(self, part: Any) -> Array:
-        if is_foreign(part) and isinstance(part, np.ndarray):
+        if is_foreign(part) and hasattr(part, "__array_function__"):
             refuse_foreign(part)
         self.sources.append(array := as_array(part))
         return array

@@ -15,7 +15,7 @@ from s2sad.activity.hooks import HOOKS, Function, hook, methods_of, stands_in
 from s2sad.activity.levels import NUMBERS, owner, state, through
 from s2sad.activity.origins import Origin, origin_of_scope
 from s2sad.activity.reach import is_active, reached
-from s2sad.dynamic.dispatch import by_rule, write_result
+from s2sad.dynamic.dispatch import by_protocol, by_rule, write_result
 from s2sad.dynamic.linking import bound, special
 from s2sad.dynamic.memory import as_array, is_foreign, is_plain, load, refuse_foreign
 from s2sad.dynamic.native import note_text
@@ -73,6 +73,8 @@ class _Binary:
         self.symbol, self.ufunc = symbol, ufunc
         self.native, self.native_in_place = getattr(operator, self.name), getattr(operator, self.augmented)
         self.call = binary(self.native, self.general)
+        if self.native is operator.pow:
+            self.call = _with_complex_roots(self.call)
 
     def general(self, a: Any, b: Any) -> Any:
         if is_plain(a) and is_plain(b):
@@ -96,16 +98,15 @@ class _Binary:
         if not isinstance(number, np.ndarray | np.generic):
             numeric = type(other) in (bool, int, float, complex) or isinstance(other, float | complex)
             return call(number, other) if numeric else NotImplemented
-        for operand in (number, other):
-            if is_foreign(operand):
-                refuse_foreign(operand)
-        protocol = getattr(type(other), "__array_ufunc__", np.ndarray.__array_ufunc__)
-        priority = getattr(other, "__array_priority__", -np.inf)
-        if protocol is None or (not hasattr(other, "__array_ufunc__") and priority > 0 and not reflected):
+        operands = (other, number) if reflected else (number, other)
+        if (result := by_protocol(other, self.ufunc, operands)) is not NotImplemented:
+            return result
+        for operand in filter(is_foreign, operands):
+            refuse_foreign(operand)
+        if hasattr(other, "__array_ufunc__") and not isinstance(other, np.ndarray):
             return NotImplemented
-        if protocol is not np.ndarray.__array_ufunc__:
-            operands = (other, number) if reflected else (number, other)
-            return through(protocol)(other, self.ufunc, "__call__", *operands)
+        if getattr(other, "__array_priority__", 0) > 0 and not reflected:
+            return NotImplemented
         if isinstance(number, np.generic) and self.ufunc is np.multiply and isinstance(other, list | tuple):
             return NotImplemented
         other = other if type(other) in NUMBERS else as_array(other)
@@ -132,6 +133,17 @@ class _Binary:
             return method(array, other)
         write_result(array, ..., self.call(array, other))
         return array
+
+
+def _with_complex_roots(power: Function) -> Function:
+    """Python gives a complex number for a fractional power of a negative one, where NumPy gives NaN."""
+
+    def call(base: Any, exponent: Any) -> Any:
+        if type(exponent) is float and type(base) in (int, float) and base < 0 and exponent % 1 > 0:
+            base = through(complex)(base)
+        return power(base, exponent)
+
+    return call
 
 
 def _as_built_in(value: Any) -> Any:

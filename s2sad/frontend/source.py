@@ -12,6 +12,7 @@ import contextlib
 import dis
 import functools
 import linecache
+import re
 import sys
 import threading
 import warnings
@@ -111,6 +112,10 @@ def _locate(code: CodeType) -> tuple[Definition, str]:
             continue
         if found := file.find(code):
             return found
+    for typed in _typed(name):
+        with contextlib.suppress(SyntaxError, ValueError):
+            if found := _File(name, typed, flags).find(code):
+                return found
     if not lines:
         raise NoSource(
             f"There is no source for {code.co_qualname}, which was compiled from {name}.",
@@ -122,6 +127,23 @@ def _locate(code: CodeType) -> tuple[Definition, str]:
         "the file was edited after it was imported, or the function is a coroutine or was transformed.",
         "Reload the module or restart Python, or give the function a rule with s2sad.jvp_rule.",
     )
+
+
+def _typed(name: str) -> Iterator[list[str]]:
+    """Texts that code from `python -c` or from the interactive prompt may have, the likeliest first."""
+    command = len(sys.orig_argv) - len(sys.argv)
+    if name == "<string>" and sys.argv[:1] == ["-c"] and command > 0:
+        yield sys.orig_argv[command].splitlines(True)
+    history: Any = sys.modules.get("readline") if name == "<stdin>" else None
+    if history is not None:
+        count = history.get_current_history_length()
+        lines = [f"{history.get_history_item(k + 1) or ''}\n" for k in range(count)]
+        starts = [k for k, line in enumerate(lines) if not line[0].isspace()] + [count]
+        for k in reversed(range(len(starts) - 1)):
+            # After a decorator, or with `else`, a statement has more lines in the first column.
+            for stop in starts[k + 1 : k + 5]:
+                if re.search(r"\b(def|lambda)\b", "".join(lines[starts[k] : stop])):
+                    yield lines[starts[k] : stop]
 
 
 def _first_line(node: Any) -> int:
