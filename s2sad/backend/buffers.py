@@ -13,11 +13,11 @@ from collections.abc import Iterator
 from s2sad.backend.liveness import Liveness, Point
 from s2sad.ir.builder import append, building, cursor, emit
 from s2sad.ir.control import IF, LOOP, PUSH, RANGE, flows
-from s2sad.ir.graph import Block, Memory, Op, Origin, Value
+from s2sad.ir.graph import Block, Memory, Op, Origin, Value, use_counts
 from s2sad.ir.types import Form, Tape
 from s2sad.rules.elementwise import ADD, SUBTRACT
 from s2sad.rules.indexing import ACCUMULATE
-from s2sad.rules.shapes import BROADCAST, COPY
+from s2sad.rules.shapes import BROADCAST, CAST, COPY, UNBROADCAST
 from s2sad.transforms.activity import reachable
 
 Use = tuple[Op | Block, int]
@@ -51,6 +51,7 @@ class Buffers:
         self.sharers: dict[Value, list[Value]] = defaultdict(list)
         self.lenders: dict[Value, list[Value]] = defaultdict(list)
         self.copies: set[Use] = set()
+        self.uses = use_counts(graph)
         sources = defaultdict(list)
         for op in graph.walk():
             pairs = [*flows(op)] if op.regions else []
@@ -93,6 +94,10 @@ class Buffers:
 
     def owns(self, value: Value) -> bool:
         if value.op is not None and not value.op.regions:
+            if value.op.primitive in (UNBROADCAST, CAST):  # a view of a temporary that nothing else knows
+                source = value.op.operands[0]
+                alone = self.uses[source] == 1 and self.live.homes.get(source) is self.live.homes[value]
+                return alone and source.mutable and self.is_fresh(source)
             return self.is_fresh(value)
         block = self.live.homes[value]
         parent = self.live.parents.get(block)

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 from s2sad.backend.buffers import add_copies
 from s2sad.backend.expressions import is_hole, names_in
+from s2sad.backend.polish import polish
+from s2sad.optimize.dead import remove_dead
 from s2sad.backend.statements import INDENT, Writer, globals_of
 from s2sad.ir.builder import Copier
 from s2sad.ir.graph import Block
@@ -44,6 +46,8 @@ def docstring_lines(text: str) -> list[str]:
 
 def write_function(function: Function) -> str:
     graph = Copier().region(function.graph)
+    polish(graph)
+    remove_dead(graph)
     add_copies(graph, function.separate)
     reserved = needed_globals(graph, function.returns)
     writer = Writer(graph, reserved)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Collection, Sequence
+from typing import Any
 
-from s2sad.backend.expressions import fill, is_hole, literal, names_in, to_text
+from s2sad.backend.expressions import fill, is_hole, literal, names_in, sign_first, to_text
 from s2sad.backend.inlining import inlined, template
 from s2sad.backend.liveness import Liveness, Point
 from s2sad.backend.variables import Variables
@@ -46,10 +47,14 @@ class Writer:
             tree = fill(literal(value.value), [])
         elif value.op in self.moved:
             assert value.op is not None
-            tree = fill(template(value.op), [self.tree(operand) for operand in value.op.operands])
+            tree = self.expression(value.op)
         else:
             tree = ast.Name(self.variables.names[value])
         return tree
+
+    def expression(self, op: Op) -> Any:
+        tree = fill(template(op), [self.tree(operand) for operand in op.operands])
+        return tree if op.origin is Origin.USER else sign_first(tree)
 
     def text(self, value: Value) -> str:
         return to_text(self.tree(value))
@@ -90,7 +95,7 @@ class Writer:
 
     def statement(self, op: Op) -> None:
         variables = self.variables
-        tree = fill(template(op), [self.tree(operand) for operand in op.operands])
+        tree = self.expression(op)
         if op.primitive.memory is Memory.UPDATE:
             variables.assign(op.result, variables.names[op.operands[0]])
         if op.primitive.memory is Memory.UPDATE or not op.results:

@@ -88,10 +88,9 @@ def bind(reader: Reader, name: str, value: Any, pinned: bool = True) -> None:
     else:
         number = value
     if isinstance(number, Value) and name.isidentifier() and name != "_":
-        if number.op is not None:
-            number.named(name, pinned and not reader.in_library)
-        elif number in reader.inputs.inputs and not reader.inputs.inputs[number].named and pinned:
-            number.name, reader.inputs.inputs[number].named = name, True
+        number.named(name, pinned and not reader.in_library)
+        if isinstance(value, Ref) and not value.path and pinned and not reader.in_library:
+            value.cell.name = value.cell.name or name
 
 
 def assign(reader: Reader, target: Any, value: Any) -> None:

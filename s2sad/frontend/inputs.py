@@ -42,8 +42,6 @@ class Input:
     source: str
     """The derivative's expression for it; empty for a global or a closure variable."""
     example: Any
-    named: bool = False
-    """It has a name that the user gave it, not one made from its place in a container."""
 
 
 class Inputs:
@@ -161,9 +159,8 @@ class Inputs:
 
     def parameter(self, outside: Outside, number: Number) -> Value | Ref:
         name = outside.name if outside.name.isidentifier() else "item"
-        value = Value(number, name, True)
-        named = not outside.source.endswith("]")
-        self.inputs[value] = Input(value, outside.variable, outside.source, outside.object, named)
+        value = Value(number, name, pinned=not outside.source.endswith("]"))
+        self.inputs[value] = Input(value, outside.variable, outside.source, outside.object)
         return Ref(Cell(value, outside.variable)) if value.mutable else value
 
     def concrete(self, value: Any) -> Any:

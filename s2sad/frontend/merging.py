@@ -103,7 +103,7 @@ class Merger:
         if poison := next((value for value in given if isinstance(value, Poison)), None):
             return poison
         if all(isinstance(value, Value) for value in given):
-            name = name or next((value.name for value in given if value.pinned), "")
+            name = name or getattr(key, "name", "") or next((value.name for value in given if value.pinned), "")
             return self.slot([None if value is UNBOUND else (value, ()) for value in values], key, name)
         if isinstance(given[0], dict):
             if any(list(value) != list(given[0]) for value in given):

@@ -189,6 +189,9 @@ def stage_call(
         result = frozen(reader, value)
     graph.results = [leaf for leaf in leaves(result) if isinstance(leaf, Value)]
     _check_changes(reader, reader.state.undo(mark), others)
+    for leaf, param in zip(reals, graph.params, strict=True):
+        leaf.named(param.name, param.pinned)
+        param.pinned = True
     free = graph.free()
     graph.params += free
     return Staged(optimize(Copier().region(graph)), reals + free, variables, result)

@@ -63,6 +63,8 @@ class State:
                 self.written[other] = None
             if other is not cell and self.get(other) is not UNBOUND:
                 self.set(other, SPOILED)
+        if isinstance(content, Value) and cell.name:
+            content.name, content.pinned = cell.name, True
         self.set(cell, content)
 
     def array(self, ref: Ref) -> Value:

@@ -23,6 +23,8 @@ class Cell:
         self.initial, self.outside = initial, outside
         """What it held before the call, if it existed then, and how the guard reaches it."""
         self.serial = -1 if outside else next(_serials)
+        self.name = ""
+        """The first variable that held it."""
         self.aliases: set[Cell] = set()
         """The cells that may share its memory. A write to one spoils the others."""
 

@@ -8,6 +8,7 @@ place on the way out, so no pass between them has to reason about memory.
 from __future__ import annotations
 
 import dataclasses
+from collections import Counter
 import enum
 import operator
 from collections.abc import Callable, Iterator, Sequence
@@ -158,6 +159,8 @@ class Primitive:
     cost: int = 100
     """Roughly, in additions for each entry of the result."""
     elementwise: bool = False
+    gives_up: bool = False
+    """At some points it or its derivative raises ZeroDivisionError, and the linker has to start anew."""
 
     def __repr__(self) -> str:
         return self.name
@@ -226,3 +229,9 @@ class Block:
             block.results = [mapping.get(value, value) for value in block.results]
             for op in block.ops:
                 op.operands = [mapping.get(value, value) for value in op.operands]
+
+
+def use_counts(graph: Block) -> Counter[Value]:
+    counts = Counter(value for op in graph.walk() for value in op.operands)
+    counts.update(value for block in graph.blocks() for value in block.results)
+    return counts

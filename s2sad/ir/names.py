@@ -33,13 +33,16 @@ def suggest(value: Value) -> str:
     kind = op.primitive.name
     named = [operand.name for operand in op.operands if not isinstance(operand, Const)]
     first = named[0] if named else ""
+    if not first and len(op.operands) == 1 and (inner := op.operands[0].op) and inner.primitive.name == "negative":
+        first = inner.operands[0].name
     if op.primitive.elementwise and value.number.kind in "bi":
         return "condition" if value.number.kind == "b" else "index"
     if kind in _UNCHANGED:
         return first or "value"
     if kind in _SUFFIXES:
-        scalar = len(named) == 2 and named[1] and not value.mutable
-        return f"{first}_{named[1] if scalar else _SUFFIXES[kind]}".lstrip("_")
+        index = [str(v.value) if isinstance(v, Const) else v.name for v in op.operands[1:]]
+        element = kind == "read" and not value.mutable and all(part.isalnum() for part in index)
+        return f"{first}_{''.join(index) if element else _SUFFIXES[kind]}" if first else _SUFFIXES[kind]
     if op.primitive.elementwise and kind not in _NOUNS and len(op.operands) == 1 and first:
         return f"{kind}_{first}"
     return _NOUNS.get(kind, kind)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from s2sad.ir.builder import again, emit
-from s2sad.ir.graph import Const, Op, Value, apply, is_const
+from s2sad.ir.graph import Const, Op, Origin, Value, apply, is_const
 from s2sad.ir.types import Form
 from s2sad.rules.elementwise import ADD, DIVIDE, MULTIPLY, NEGATIVE, POWER, SUBTRACT, TIMES
 from s2sad.rules.indexing import ACCUMULATE, READ, WRITE, Item, has
+from s2sad.rules.reductions import SUM
 from s2sad.rules.shapes import BROADCAST, CAST, FILLED, UNBROADCAST, broadcast_to
 
 
@@ -27,6 +28,9 @@ def rewrite(op: Op, operands: list[Value], alone: list[bool]) -> Value | None:
     if op.primitive in (WRITE, ACCUMULATE):
         return _update(op, operands)
     first = operands[0] if operands else None
+    if op.primitive in (SUM, UNBROADCAST) and alone[0] and not operands[0].pinned:
+        if (simpler := _reduced(op, *operands)) is not None:
+            return simpler
     if op.primitive is CAST and isinstance(first, Const) and not op.result.mutable and op.result.number.dtype:
         scalar = op.result.number.dtype.type(first.value)
         return Const(scalar.item() if op.result.number.form is Form.PYTHON else scalar)
@@ -76,24 +80,34 @@ def _is_zero(value: Value) -> bool:
     return is_const(value, 0) or (made is not None and made.attrs["fill"] == "zeros")
 
 
-def _add(a: Value, b: Value, _: Any) -> Value | None:
+def _opposite(value: Value, alone: bool) -> Value | None:
+    """The negative of `value`, where that is simpler."""
+    scale = _scale(value) if alone and not value.pinned else None
+    if scale and isinstance(scale[0], Const) and scale[0].number.kind != "c" and scale[0].value < 0:
+        return _product(Const(-scale[0].value), scale[1])
+    return _negated(value)
+
+
+def _add(a: Value, b: Value, alone: list[bool]) -> Value | None:
     if _is_zero(a) or _is_zero(b):
         return b if _is_zero(a) else a
-    if (inner := _negated(b)) is not None:
+    if (inner := _opposite(b, alone[1])) is not None:
         return a - inner
     return None if (inner := _negated(a)) is None else b - inner
 
 
-def _subtract(a: Value, b: Value, _: Any) -> Value | None:
+def _subtract(a: Value, b: Value, alone: list[bool]) -> Value | None:
     if _is_zero(a) or _is_zero(b):
         return a if _is_zero(b) else -b
-    return None if (inner := _negated(b)) is None else a + inner
+    return None if (inner := _opposite(b, alone[1])) is None else a + inner
 
 
 def _scale(value: Value) -> tuple[Value, Value] | None:
     """A product's literal factor, or its scalar factor beside an array, and its other factor."""
     made = value.made_by(MULTIPLY)
-    for a, b in (made.operands, made.operands[::-1]) if made else ():
+    if made is None or made.origin is Origin.USER:
+        return None
+    for a, b in (made.operands, made.operands[::-1]):
         if isinstance(a, Const) or (b.mutable and not a.mutable):
             return a, b
     return None
@@ -102,29 +116,37 @@ def _scale(value: Value) -> tuple[Value, Value] | None:
 def _product(a: Value, b: Value) -> Value:
     if isinstance(a, Const) and isinstance(b, Const):
         return Const(a.value * b.value)
-    return a * b
+    simpler = _multiply(a, b, [False, False])
+    return a * b if simpler is None else simpler
 
 
 def _negative(a: Value, alone: list[bool]) -> Value | None:
-    if alone[0] and not a.pinned and (scale := _scale(a)) and isinstance(scale[0], Const):
-        return -scale[0].value * scale[1]  # type: ignore[no-any-return]
+    if isinstance(a, Const):
+        return Const(-a.value)
+    if alone[0] and not a.pinned and (scale := _scale(a)) and (a.mutable or isinstance(scale[0], Const)):
+        return _product(_product(Const(-1), scale[0]), scale[1])
     return _negated(a)
 
 
 def _multiply(a: Value, b: Value, alone: list[bool]) -> Value | None:
+    """Signs and scalar factors move outwards, where they meet and merge."""
     for k, (x, y) in enumerate(((a, b), (b, a))):
         if is_const(y, 1, -1):
             return x if is_const(y, 1) else -x
         if not alone[k] or x.pinned:
             continue
         if (inner := _negated(x)) is not None and x.mutable >= y.mutable:
-            return inner * -y.value if isinstance(y, Const) else -(inner * y)
+            return _product(Const(-y.value), inner) if isinstance(y, Const) else -(inner * y)
         if (made := x.made_by(DIVIDE)) and is_const(made.operands[0], 1):
             return y / made.operands[1]
         scale = _scale(x)
         if scale and not y.mutable and (x.mutable or isinstance(y, Const)):
-            return _product(y, scale[0]) * scale[1]
-    return None
+            return _product(_product(y, scale[0]), scale[1])
+        if scale and x.mutable and y.dims == x.dims:
+            other = _scale(y) if alone[1 - k] and not y.pinned else None
+            factor, y = (_product(scale[0], other[0]), other[1]) if other else (scale[0], y)
+            return _product(factor, y * scale[1] if k else scale[1] * y)
+    return b * a if isinstance(b, Const) else None
 
 
 def _divide(a: Value, b: Value, alone: list[bool]) -> Value | None:
@@ -134,8 +156,19 @@ def _divide(a: Value, b: Value, alone: list[bool]) -> Value | None:
         return None
     if (inner := _negated(a)) is not None and a.mutable >= b.mutable:
         return -(inner / b)
-    if (scale := _scale(a)) and a.mutable and not b.mutable and b.number.form is not Form.PYTHON:
+    scale = _scale(a) if a.mutable else None
+    if scale and not b.mutable and b.number.form is Form.NUMPY:
         return scale[0] / b * scale[1]
+    return scale[0] * (scale[1] / b) if scale and b.dims == a.dims else None
+
+
+def _reduced(op: Op, array: Value, *rest: Value) -> Value | None:
+    """A sign or a scalar factor is cheaper after a sum than before it."""
+    if (inner := _negated(array)) is not None and inner.number.dtype == array.number.dtype:
+        return -again(op, inner, *rest)
+    scale = _scale(array)
+    if scale and scale[1].type == array.type:
+        return scale[0] * again(op, scale[1], *rest)
     return None
 
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Hashable
 
-from s2sad.ir.builder import Copier
+from s2sad.ir.builder import Copier, cursor
 from s2sad.ir.control import IF, LOOP, TAPE, carried
-from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Value
+from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Value, use_counts
 from s2sad.optimize.algebra import rewrite
 from s2sad.rules.shapes import FILLED
 
@@ -19,8 +18,7 @@ def _key(value: Value) -> Hashable:
 class Simplifier(Copier):
     def __init__(self, graph: Block) -> None:
         super().__init__()
-        self.uses = Counter(value for op in graph.walk() for value in op.operands)
-        self.uses.update(value for block in graph.blocks() for value in block.results)
+        self.uses = use_counts(graph)
         self.available: dict[Hashable, Value] = {}
 
     def region(self, block: Block) -> Block:
@@ -31,7 +29,9 @@ class Simplifier(Copier):
         return copy
 
     def replace(self, old: Value, new: Value) -> None:
-        self.values[old] = new.named(old.name, old.pinned) if old.name and new.op is not None else new
+        """The user's own values do not take the names of derivatives."""
+        alike = new.op is not None and (new.op.origin is not Origin.USER or cursor.origin is Origin.USER)
+        self.values[old] = new.named(old.name, old.pinned) if old.name and alike else new
 
     def visit(self, op: Op) -> None:
         if op.regions:

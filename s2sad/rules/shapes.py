@@ -54,7 +54,7 @@ def static(option: Any) -> Any:
 def axis_of(value: Value, axis: Any, extra: int = 0) -> int:
     rank = len(value.sizes) + extra
     axis = static(axis)
-    if not -rank <= axis < rank:
+    if not isinstance(axis, (int, np.integer)) or not -rank <= axis < rank:
         raise NotStatic(f"axis {axis} is out of bounds")
     return int(axis % rank)
 
@@ -314,7 +314,15 @@ def swapaxes(a: Value, axis1: Any, axis2: Any) -> Value:
 @primitive(np.moveaxis)
 def moveaxis(a: Value, source: Any, destination: Any) -> Value:
     axes = list(range(len(a.sizes)))
-    axes.insert(axis_of(a, destination), axes.pop(axis_of(a, source)))
+    sources, destinations = (
+        [axis_of(a, k) for k in (given if isinstance(given, (tuple, list)) else [given])]
+        for given in (source, destination)
+    )
+    if not len(set(sources)) == len(sources) == len(destinations) == len(set(destinations)):
+        raise NotStatic("axes that do not match")
+    axes = [axis for axis in axes if axis not in sources]
+    for place, axis in sorted(zip(destinations, sources, strict=True)):
+        axes.insert(place, axis)
     return transpose(a, axes)
 
 

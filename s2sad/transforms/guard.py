@@ -32,7 +32,7 @@ def guard(graph: Block, seeds: list[Value], masked: bool = False) -> None:
     for source, target in edges(graph):
         after[source].append(target)
     ops = [op for op in graph.walk() if not derivatives.isdisjoint(op.results)]
-    selected = seeds * masked + [op.result for op in ops if is_selection(op)]
+    selected = seeds * masked + [op.result for op in ops if op.primitive is WHERE and is_selection(op)]
     sparse = [seed for seed in seeds if seed.mutable] + [value for op in ops for value in _zeroed(op)]
     strong, weak = (reachable(sources, after, derivatives.__contains__) for sources in (selected, sparse))
     for op in ops:
@@ -49,7 +49,7 @@ def guard(graph: Block, seeds: list[Value], masked: bool = False) -> None:
 
 def _zeroed(op: Op) -> list[Value]:
     """The results of `op` that hold zeros for what was not read, was overwritten or was not chosen."""
-    if op.primitive is WRITE or any(operand.made_by(FILLED) for operand in op.operands):
+    if op.primitive in (WRITE, TIMES) or any(operand.made_by(FILLED) for operand in op.operands):
         return op.results
     if op.primitive is IF:
         return [target for source, target in flows(op) if is_const(source, 0) or source.made_by(FILLED)]

@@ -6,13 +6,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from s2sad.ir.builder import add_op, building, cursor
-from s2sad.ir.control import TURN, flows
+from s2sad.ir.control import TAPE, TURN, flows
 from s2sad.ir.graph import Block, Const, Memory, Origin, Value
 from s2sad.optimize import optimize
 from s2sad.rules.shapes import zero_like
 from s2sad.transforms.activity import reachable, varied
 from s2sad.transforms.guard import guard
 from s2sad.transforms.residuals import Residuals
+from s2sad.transforms.sink import sink
 from s2sad.transforms.tangent import linearize
 from s2sad.transforms.transpose import Sweep, count_trips, drop_linear
 
@@ -55,6 +56,10 @@ def reverse(
     with building(Block(list(params))) as first:
         made = linearize(graph, params, directions, outputs)
     linear = varied(first, directions.values())
+    copies = {value.op for value in made.copies}
+    partials = {op for op in first.walk() if op.results and not op.regions and op not in copies}
+    first.results = [dot for dot in made.dots if dot is not None]
+    sink(first, {op for op in partials if not op.primitive.effect and op.primitive is not TAPE})
     sweep = Sweep(linear, made.primals)
     seeds = [_direction(made.results[k], "bar") if seeded else Const(1.0) for k in outputs]
     with building(Block()) as second:
@@ -71,7 +76,6 @@ def reverse(
     drop_linear(first, linear)
     for loop, trips in sweep.trips.items():
         count_trips(loop, trips)
-    partials = {op for op in first.walk() if op.results and not op.regions} - {v.op for v in made.copies}
     residuals = Residuals(sweep.mirrors, partials, _updated(first))
     residuals.provide(second, first, True)
     residuals.declare(first)

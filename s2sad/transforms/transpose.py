@@ -17,7 +17,7 @@ from s2sad.ir.builder import add_op, again, building, cursor
 from s2sad.ir.control import IF, LOOP, POP, PUSH, RANGE, TAPE, carried, new_tape, pop, push
 from s2sad.ir.graph import Block, Const, Op, Origin, Value
 from s2sad.ir.names import suggest
-from s2sad.ir.types import INT, Number, Shape, Tape
+from s2sad.ir.types import INT, Form, Number, Shape, Tape
 from s2sad.optimize.dead import keep_slots
 from s2sad.rules.shapes import shape_of, zero
 from s2sad.transforms.tangent import all_python, conform, derivative_type, merged_type
@@ -66,7 +66,11 @@ class Sweep:
         if adjoint.number.kind == "c" and value.number.kind != "c":
             adjoint = np.real(adjoint)
         adjoint = conform(adjoint, value)
-        self.bars[value] = self.name(self.bars[value] + adjoint if value in self.bars else adjoint, value)
+        if (earlier := self.bars.get(value)) is not None:
+            adjoint = earlier + adjoint
+            if earlier.number.form is Form.ARRAY:  # both have the shape of the value, whatever their symbols
+                adjoint.type = dataclasses.replace(adjoint.number, dims=earlier.dims)
+        self.bars[value] = self.name(adjoint, value)
 
     def run(self, block: Block) -> None:
         """Transpose the operations of `block`, given the adjoints of its results."""
