@@ -1,0 +1,326 @@
+"""Lowers blocks, with their branches, loops and tapes.
+
+An array that a loop carries, or that a branch yields, has one buffer. Each trip or side copies its value
+there, unless it wrote to that buffer in place.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from s2sad.ir import control, types
+from s2sad.ir.graph import Block, Op, Value, is_const
+from s2sad.ir.names import suggest
+from s2sad.jit.arrays import elementwise
+from s2sad.jit.context import RULES, Context, Lowered, Tape, check_type, dtype_of, lowers
+from s2sad.jit.emitter import LONGEST_AXIS
+from s2sad.jit.indexing import count_steps
+from s2sad.jit.statements import Allocate, Branch, Call, Loop, Statement
+from s2sad.jit.terms import (
+    FLAG,
+    I64,
+    ONE,
+    ZERO,
+    Apply,
+    Array,
+    Buffer,
+    Load,
+    Role,
+    Size,
+    Term,
+    Unsupported,
+    convert,
+    dtype_text,
+    product,
+)
+
+_FOREVER = 2**62
+_DEEPEST = 12
+"""Python compiles 20 loops inside each other, and arrays need some of them."""
+
+
+class Refused(Exception):
+    """An operation without a compiled form, and the operations around it from the outside in."""
+
+    def __init__(self, ops: list[Op], cause: str) -> None:
+        super().__init__(cause)
+        self.ops, self.cause = ops, cause
+
+
+def lower_block(cx: Context, block: Block) -> None:
+    point = cx.point
+    for position, op in enumerate(block.ops):
+        cx.point = block, position
+        try:
+            for value in op.results:
+                check_type(value)
+            rule = elementwise if op.primitive.elementwise else RULES.get(op.primitive)
+            if rule is None:
+                raise Unsupported(f"{op.primitive.name} has no compiled form")
+            if (lowered := rule(cx, op)) is not None:
+                cx.bind(op.result, lowered)
+        except Unsupported as error:
+            raise Refused([op], str(error)) from None
+        except Refused as error:
+            error.ops.insert(0, op)
+            raise
+    cx.point = point
+
+
+def _condition(cx: Context, value: Value) -> Term:
+    array = cx.array(value)
+    if array.shape:
+        raise Unsupported("a condition is an array")
+    return convert(array.entry, FLAG)
+
+
+def _pieces(cx: Context, value: Value) -> list[Array]:
+    """What has to be moved for a value: an array, or the entries of a shape."""
+    if isinstance(value.type, types.Shape):
+        return [Array((), size) for size in cx.sizes(value)]
+    return [cx.array(value)]
+
+
+def _dtypes(value: Value) -> list[types.DType]:
+    return [I64] * len(value.sizes) if isinstance(value.type, types.Shape) else [dtype_of(value)]
+
+
+def _joined(value: Value, pieces: Sequence[Array]) -> Lowered:
+    return tuple(Size.of(p.entry) for p in pieces) if isinstance(value.type, types.Shape) else pieces[0]
+
+
+def _move(cx: Context, targets: Sequence[Array], sources: Sequence[Array]) -> None:
+    """Assign all at once."""
+    pairs = zip(targets, sources, strict=True)
+    for target, copy in [(target, cx.compute(source)) for target, source in pairs if target != source]:
+        cx.assign(target, copy)
+
+
+@lowers(control.IF)
+def _branch(cx: Context, op: Op) -> None:
+    statement = Branch(_condition(cx, op.operands[0]), [], [])
+    sides = statement.then, statement.otherwise
+    yielded: list[list[Array]] = []
+    for side, region in zip(sides, op.regions, strict=True):
+        with cx.inside(side, branch=True):
+            lower_block(cx, region)
+            yielded.append([piece for value in region.results for piece in _pieces(cx, value)])
+    models = [(value, dtype) for value in op.results for dtype in _dtypes(value)]
+    taken = {a.whole.storage for a, b in zip(*yielded, strict=True) if a == b and a.whole}
+    targets = []
+    for (value, dtype), a, b in zip(models, *yielded, strict=True):
+        targets.append(_meeting_place(cx, suggest(value), dtype, (a, b), sides, taken))
+    for side, sources in zip(sides, yielded, strict=True):
+        with cx.inside(side, branch=True):
+            _move(cx, targets, sources)
+    cx.add(statement)
+    for value in op.results:
+        cx.bind(value, _joined(value, [targets.pop(0) for _ in _dtypes(value)]))
+
+
+def _meeting_place(
+    cx: Context,
+    name: str,
+    dtype: types.DType,
+    arrays: tuple[Array, Array],
+    sides: Sequence[list[Statement]],
+    taken: set[Buffer],
+) -> Array:
+    """Where both sides of a branch leave one result."""
+    a, b = arrays
+    if a == b and a.dtype == dtype and (a.whole or not a.shape):
+        return a
+    if a.shape == b.shape:
+        for buffer in filter(None, map(cx.spare, arrays)):
+            if buffer.dtype == dtype and buffer.storage.depth <= cx.depth and buffer.storage not in taken:
+                taken.add(buffer.storage)
+                return Array.of(buffer)
+        return Array.of(cx.allocate(name, dtype, a.shape))
+    shape = [
+        m if m == n else Size.of(Load(cx.declare("size", I64))) for m, n in zip(a.shape, b.shape, strict=True)
+    ]
+    buffer = cx.declare(name, dtype, shape)
+    for side, array in zip(sides, arrays, strict=True):
+        with cx.inside(side, branch=True):
+            for size, given in zip(shape, array.shape, strict=True):
+                if size != given:
+                    cx.assign(Array((), size.atoms[0]), Array((), given))
+            cx.add(Allocate(buffer))
+    return Array.of(buffer)
+
+
+def _bounds(cx: Context, op: Op) -> tuple[Size, Size, Size]:
+    start, step = cx.size(op.operands[0]), cx.size(op.operands[2])
+    stop = Size.of(_FOREVER) if is_const(op.operands[1], None) else cx.size(op.operands[1])
+    if not op.attrs.get("reverse"):
+        return start, stop, step
+    if step.constant in (1, -1):
+        return stop - step, start - step, step * -1
+    if step.constant is None:
+        count = cx.integer(Apply("len(range({0}, {1}, {2}))", (start, stop, step), I64, 4, True), "trips")
+    else:
+        sign = 1 if step.constant > 0 else -1
+        count = count_steps(cx, (stop - start) * sign, step * sign)
+    return start + (count - 1) * step, start - step, step * -1
+
+
+def _count(cx: Context, op: Op) -> Load:
+    """The variable that counts, with what is known of its range."""
+    counter = Load(cx.declare(op.regions[0].params[0].name or "trip", I64))
+    counter.buffer.depth += 1
+    start, step = cx.size(op.operands[0]), cx.size(op.operands[2]).constant
+    if control.is_counted(op):
+        stop = cx.size(op.operands[1])
+        cx.magnitudes[counter] = max(cx.magnitude(start), cx.magnitude(stop))
+        if step:
+            cx.ranges[counter] = (start, stop - 1) if step > 0 else (stop + 1, start)
+    return counter
+
+
+def _states(cx: Context, op: Op) -> list[list[Array]]:
+    """For each value that a loop carries, the buffers that hold it, filled for the first trip."""
+    states: list[list[Array]] = []
+    taken: set[Buffer] = set()
+    for first, param, _, _ in control.carried(op):
+        check_type(param)
+        states.append([])
+        for piece, dtype in zip(_pieces(cx, first), _dtypes(param), strict=True):
+            buffer = cx.spare(piece, within=op)
+            if buffer is None or buffer.dtype != dtype or buffer.storage in taken:
+                buffer = cx.compute(piece.converted(dtype), suggest(param)).whole
+            assert buffer is not None
+            buffer.depth += not buffer.shape
+            taken.add(buffer.storage)
+            states[-1].append(Array.of(buffer))
+    return states
+
+
+@lowers(control.LOOP)
+def _loop(cx: Context, op: Op) -> None:
+    if cx.depth > _DEEPEST:
+        raise Unsupported("loops are nested too deeply")
+    bounds, counter, states = _bounds(cx, op), _count(cx, op), _states(cx, op)
+    statement = Loop(counter.buffer, bounds, [], None, [])
+    flat = [piece for state in states for piece in state]
+
+    def enter(region: Block) -> None:
+        cx.bind(region.params[0], Array((), Size.of(counter)))
+        for param, state in zip(region.params[1:], states, strict=True):
+            cx.bind(param, _joined(param, state))
+        lower_block(cx, region)
+
+    with cx.inside(statement.body):
+        enter(op.regions[0])
+        following = [piece for value in op.regions[0].results for piece in _pieces(cx, value)]
+        for state, piece in zip(flat, following, strict=True):
+            for a, b in zip(state.shape, piece.shape, strict=True):
+                if a != b and (cx.is_nonnegative(b - a) or cx.is_nonnegative(a - b)):
+                    raise Unsupported("an array changes its shape from one trip to the next")
+                cx.same(a, b)
+        _move(cx, flat, following)
+    for test in op.regions[1:]:
+        pinned, cx.pinned = cx.pinned, cx.pinned | {piece.whole.storage for piece in flat if piece.whole}
+        with cx.inside(statement.test):
+            enter(test)
+            statement.condition = _condition(cx, test.results[0])
+        cx.pinned = pinned
+    cx.add(statement)
+    for value, state in zip(op.results, states, strict=True):
+        cx.bind(value, _joined(value, state))
+
+
+@lowers(control.STATEMENT)
+def _statement(cx: Context, op: Op) -> None:
+    if not op.attrs["raises"]:
+        raise Unsupported("compiled code does not print")
+    cx.add(Call("_require(False)", (), guards=True))
+
+
+# Tapes
+
+
+@lowers(control.TAPE)
+def _tape(cx: Context, op: Op) -> Lowered:
+    buffer = cx.declare(op.result.name or "tape", I64, role=Role.TAPE)
+    cx.add(Allocate(buffer))
+    return Tape(buffer, crosses=op.result in cx.graph.results)
+
+
+def _tape_of(cx: Context, op: Op) -> tuple[Tape, Value]:
+    """The tape, and a value with the type of its elements."""
+    tape, kind = cx.get(op.operands[0]), op.operands[0].type
+    assert isinstance(tape, Tape) and isinstance(kind, types.Tape)
+    element = Value(kind.element)
+    check_type(element)
+    return tape, element
+
+
+def _slot(cx: Context, verb: str, tape: Tape, name: str, dtype: types.DType, shape: Sequence[Size]) -> Array:
+    slot = cx.declare(name, dtype, shape, Role.SLOT)
+    slot.base = tape.buffer
+    template = f"{{0}} = _{verb}_array({{1}}, {dtype_text(dtype)}, {{2}})"
+    cx.add(Call(template, (slot, tape.buffer, product(shape)), (slot, tape.buffer)))
+    return Array.of(slot)
+
+
+def _touching(cx: Context, primitive: object, op: Op, block: Block) -> list[Op]:
+    return [o for o in block.walk() if o.primitive is primitive and o.operands[0] is op.operands[0]]
+
+
+@lowers(control.PUSH)
+def _push(cx: Context, op: Op) -> None:
+    (tape, element), value = _tape_of(cx, op), op.operands[1]
+    if isinstance(element.type, types.Shape):
+        shape = cx.sizes(value)
+    else:
+        array = cx.array(value).converted(dtype_of(element))
+        shape = array.shape
+    alone = not shape or len(_touching(cx, control.PUSH, op, cx.graph)) == 1
+    if tape.sizes is None:
+        fixed = alone and not tape.crosses
+        tape.sizes = [size if fixed and cx.depth_of(size) <= tape.buffer.depth else None for size in shape]
+        for k, dim in enumerate(element.sizes):
+            tape.sizes[k] = Size.of(dim) if isinstance(dim, int) else tape.sizes[k]
+    scalars: list[Term] = [size for size, known in zip(shape, tape.sizes, strict=True) if known is None]
+    if isinstance(element.type, types.Number) and not shape:
+        scalars.append(array.entry)
+    elif isinstance(element.type, types.Number):
+        slot = _slot(cx, "push", tape, suggest(value), array.dtype, shape)
+        cx.assign(slot, array)
+        # Later readers take the slot, so that the value is computed straight onto the tape.
+        fresh = value.op is not None and value.op.primitive.elementwise and value.op in cx.point[0].ops
+        if alone and fresh and value not in cx.point[0].results and array == cx.values[value]:
+            cx.values[value] = slot
+    for scalar in scalars:
+        cx.add(Call("_push({0}, {1})", (tape.buffer, scalar), (tape.buffer,)))
+
+
+def _pop_scalar(cx: Context, tape: Tape, name: str, dtype: types.DType) -> Load:
+    variable = cx.declare(name, dtype)
+    cx.add(
+        Call(f"{{0}} = _pop({{1}}, {dtype_text(dtype)})", (variable, tape.buffer), (variable, tape.buffer))
+    )
+    return Load(variable)
+
+
+@lowers(control.POP)
+def _pop(cx: Context, op: Op) -> Lowered:
+    (tape, element), name = _tape_of(cx, op), suggest(op.result)
+    if tape.sizes is None:
+        tape.sizes = [Size.of(dim) if isinstance(dim, int) else None for dim in element.sizes]
+    sizes = list(tape.sizes)
+    for k in reversed(range(len(sizes))):
+        if sizes[k] is None:
+            variable = _pop_scalar(cx, tape, "size", I64)
+            sizes[k], cx.ranges[variable], cx.magnitudes[variable] = (
+                Size.of(variable),
+                (ZERO, None),
+                LONGEST_AXIS,
+            )
+    shape = tuple(ONE if size is None else size for size in sizes)
+    if isinstance(element.type, types.Shape):
+        return shape
+    if not shape:
+        return Array((), _pop_scalar(cx, tape, name, dtype_of(element)))
+    slot = _slot(cx, "pop", tape, name, dtype_of(element), shape)
+    return cx.compute(slot, name) if _touching(cx, control.PUSH, op, cx.point[0]) else slot
