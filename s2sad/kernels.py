@@ -161,6 +161,8 @@ def _build(
             result = rule.primitive(*staged, **kwargs)
         if not isinstance(result, Value) or len(staged) < len(args):
             return None
+        if any(op.primitive.gives_up for op in graph.walk()):
+            return None
         graph.results = [result]
         name = getattr(function, "__name__", "")
         return Kernel(name if name.isidentifier() else "call", graph, [k for k, a in enumerate(active) if a])

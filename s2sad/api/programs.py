@@ -6,6 +6,7 @@ import dataclasses
 import inspect
 import itertools
 import keyword
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -50,6 +51,8 @@ class Program:
     written: list[str]
     """The guard's variables for the arrays that the function writes to."""
     effects: bool
+    parameters: dict[str, str] = dataclasses.field(default_factory=dict)
+    """For each parameter of the derivative, its name in the printed function."""
 
 
 def _signature(derivative: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> inspect.Signature:
@@ -137,9 +140,9 @@ class _Assembler:
         self, derivative: Any, reader: Reader, signature: inspect.Signature, reached: dict[str, str]
     ) -> None:
         self.derivative, self.reader, self.signature, self.reached = derivative, reader, signature, reached
-        self.classes: dict[str, type] = {}
+        self.classes = reader.inputs.classes
         self.captured: dict[str, Any] = {}
-        self.taken = {derivative.__name__, "partial", *MODULES, *HELPERS}
+        self.taken = {derivative.__name__, "partial", *MODULES, *HELPERS, *self.classes}
 
     def unique(self, name: str, also: Iterable[str] = ()) -> str:
         name = name if name.isidentifier() else "value"
@@ -173,6 +176,8 @@ class _Assembler:
         graph.params = [each.value for each in known] + seeds
         graph, name, helpers = optimize(graph), self.derivative.__name__, []
         effects = has_effects(graph)
+        if effects and any(op.primitive.gives_up for op in graph.walk()):
+            raise NotStatic("effects beside a decomposition, which may have to start the call anew")
         returns = self.template(tree.value if later else tree, itertools.count())
         if later:
             count = len(_values(tree.value))
@@ -205,8 +210,12 @@ class _Assembler:
             for source, value in inputs.assumed.items()
             for line in _check(_renamed(source, renamed), value)
         ]
+        if self.reader.ignored:
+            options = ", ".join(f'{name}="ignore"' for name in sorted(self.reader.ignored))
+            for function in (main, *helpers):
+                function.decorator = f"np.errstate({options})"
         written = [cell.outside for cell in self.reader.state.written]
-        return Program([main, *helpers], ", ".join(passed), self.captured, self.classes, written, effects)
+        return Program([main, *helpers], ", ".join(passed), self.captured, self.classes, written, effects, renamed)
 
     def parameters(self, renamed: dict[str, str]) -> tuple[list[Parameter], list[str]]:
         """The parameters of the printed function, and the arguments that the guard passes for them."""
@@ -255,7 +264,9 @@ class _Source(str):
 
 
 def _renamed(source: str, names: dict[str, str]) -> str:
-    root = source.partition("[")[0].partition(".")[0]
+    if source.startswith("np.array("):
+        return f"np.array({_renamed(source[9:], names)}"
+    root = re.split(r"[\[.)]", source)[0]
     return names.get(root, root) + source[len(root) :]
 
 

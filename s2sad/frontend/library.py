@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from s2sad.errors import NotStatic
-from s2sad.frontend import arrays, objects
+from s2sad.frontend import arrays, lists, objects
 from s2sad.frontend.calls import Args, construct, inline
 from s2sad.frontend.inputs import is_library
 from s2sad.frontend.iteration import items_of
@@ -62,6 +62,16 @@ def call_library(reader: Reader, function: Any, args: Args, kwargs: dict[str, An
             return result
     if method := unbound(function, args, kwargs):
         function, args = method[0], (method[1], *args)
+    if isinstance(function, np.ufunc) and function.nout == 1 and len(args) + len(kwargs) == function.nin + 1:
+        out = kwargs.get("out", args[-1] if not kwargs else None)
+        if isinstance(out, Ref):
+            result = reader.apply(function, args[: function.nin], {})
+            arrays.store(reader, out, Ellipsis, result)
+            return out
+    if isinstance(function, types.MethodType) or isinstance(getattr(function, "__self__", None), np.ufunc):
+        method = getattr(function, "__func__", None) or getattr(np.ufunc, function.__name__)
+        if lookup(method) is not None:
+            return reader.apply(method, (function.__self__, *args), kwargs)
     rule = lookup(function)
     if rule is not None:
         return _by_rule(reader, rule, args, kwargs)
@@ -93,7 +103,7 @@ def _is_numeric(value: Any) -> bool:
 
 
 def _overloaded(reader: Reader, function: Any, args: Args) -> Any:
-    """An operator on something other than numbers and arrays; `MISSING` where NumPy takes that as an array."""
+    """An operator on other things than numbers and arrays; `MISSING` where NumPy takes them as arrays."""
     name = function.__name__.strip("_")
     kinds = [objects.kind_of(arg) for arg in args]
     sequence = [kind in (list, tuple) for kind in kinds]
@@ -103,9 +113,13 @@ def _overloaded(reader: Reader, function: Any, args: Args) -> Any:
         return _sequence(reader, kinds[0], items_of(reader, args[0]) + items_of(reader, args[1]))
     if name == "mul" and any(sequence):
         whole, count = args if sequence[0] else args[::-1]
+        items = items_of(reader, whole)
+        if objects.kind_of(whole) is list and len(items) == 1 and isinstance(items[0], (float, Value)):
+            if isinstance(count, Value) or (isinstance(count, int) and count > 8):
+                return Box(reader.state.new(lists.repeated(reader, items[0], count)), list)
         count = reader.inputs.concrete(count)
         if isinstance(count, int) and count <= 64:
-            return _sequence(reader, objects.kind_of(whole), items_of(reader, whole) * count)
+            return _sequence(reader, objects.kind_of(whole), items * count)
     if name in ("eq", "ne") and kinds == [tuple, tuple]:
         equal: Any = len(args[0]) == len(args[1])
         for a, b in zip(*args, strict=False):

@@ -4,6 +4,7 @@ from s2sad.registry import METHODS, lookup, when_imported
 from s2sad.rules import (
     arrays,
     constants,
+    distinct_spectra,
     factorizations,
     fourier,
     indexing,
@@ -22,6 +23,7 @@ __all__ = [
     "METHODS",
     "arrays",
     "constants",
+    "distinct_spectra",
     "factorizations",
     "fourier",
     "indexing",

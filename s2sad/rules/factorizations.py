@@ -76,7 +76,7 @@ def qr_factors(a: Any, q: Any, r: Any) -> tuple[Any, Any]:
     pivots = np.abs(np.diagonal(square, 0, -2, -1))
     if np.any(pivots <= 10 * np.finfo(r.dtype).eps * np.linalg.norm(square, axis=-2)):
         refuse(
-            "The leading columns of this matrix are linearly dependent, so its QR factors have no derivative.",
+            "The columns of this matrix are linearly dependent, so its QR factors have no derivative.",
             "Use np.linalg.lstsq or np.linalg.pinv, which allow for that.",
         )
     # These columns are orthonormal up to their variation, so a Cholesky factor restores them without loss.
@@ -153,17 +153,19 @@ def least_squares(a: Any, b: Any, found: Any) -> tuple[Any, ...]:
     x, residuals, rank, s = found
     if not a.size:
         return tuple(found)
-    values = np.linalg.svdvals(inactive(a)) if s is None else s
+    values = np.linalg.svdvals(inactive(a))
     padded = np.concatenate([values, np.zeros_like(values[..., :1])], axis=-1)
+    padded = np.broadcast_to(padded, np.shape(rank) + padded.shape[-1:])
     edge = np.take_along_axis(padded, np.maximum(np.asarray(rank)[..., None] + np.array([-1, 0]), 0), -1)
     columns = b[:, None] if b.ndim == 1 else b
+    # This cut-off lies between the last singular value that the library kept and the next.
     solution = pseudo_inverse(a, np.mean(edge, axis=-1), 0.0) @ columns
     if np.size(residuals):
         misfit = np.sum(squared(columns - a @ solution), axis=-2)
         residuals = with_value(residuals, np.reshape(misfit, np.shape(residuals)))
-    if s is not None and is_active(a):
+    if np.asarray(s).dtype.kind == "f" and is_active(a):  # The driver gelsy finds none.
         s = with_value(s, np.broadcast_to(svdvals(a), s.shape))
-    return with_value(x, np.reshape(solution, x.shape)), residuals, rank, s
+    return type(found)((with_value(x, np.reshape(solution, x.shape)), residuals, rank, s))
 
 
 @composite(np.linalg.lstsq)

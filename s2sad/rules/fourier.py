@@ -83,7 +83,7 @@ def along_one(kind: Function, inverse: bool) -> Function:
 
 
 def lengths_and_axes(rank: int, s: Any, axes: Any) -> tuple[Any, Any]:
-    axes = range(-(rank if s is None else len(s)), 0) if axes is None else axes
+    axes = tuple(range(-(rank if s is None else len(s)), 0)) if axes is None else axes
     axes = [axes] if isinstance(axes, int) else list(axes)
     lengths = [None] * len(axes) if s is None else [s] if isinstance(s, int) else list(s)
     if len(lengths) != len(axes):
@@ -94,11 +94,13 @@ def lengths_and_axes(rank: int, s: Any, axes: Any) -> tuple[Any, Any]:
 def along_many(kind: Function, inverse: bool, default: Any) -> Function:
     """The transform of `kind` runs along the last of the axes, and the complex one along the others."""
 
+    real_last = kind is _from_half
+
     def transform(a: Any, s: Any = None, axes: Any = default, norm: Any = None) -> Any:
         a = np.asarray(a)
         lengths, axes = lengths_and_axes(a.ndim, s, axes)
         last = len(axes) - 1
-        for k in range(len(axes)) if kind is _from_half else range(last, -1, -1):
+        for k in range(len(axes)) if real_last else range(last, -1, -1):
             n = a.shape[axes[k]] if lengths[k] == -1 else lengths[k]
             a = (kind if k == last else _whole)(a, n, axes[k], inverse, norm)
         return a

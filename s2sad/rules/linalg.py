@@ -40,7 +40,7 @@ def _real_dtype(value: Value) -> Any:
     return None if dtype is None else np.finfo(dtype).dtype
 
 
-def _pattern(function: Any, a: Value) -> Value:
+def pattern(function: Any, a: Value) -> Value:
     """`np.eye` or `np.tri`, of the size and precision of `a`."""
     single = _real_dtype(a) == np.float32
     return call(function, size_of(a, -1), **({"dtype": np.float32} if single else {}))
@@ -75,7 +75,7 @@ def _tangent_curvature(op: Op, da: Value | None, dv: Value | None) -> Value | No
     p, q = b @ v, b @ da
 
     def trace(m: Value) -> Value:
-        return apply(np.sum, m * _pattern(np.eye, a), (-2, -1), keepdims=True)
+        return apply(np.sum, m * pattern(np.eye, a), (-2, -1), keepdims=True)
 
     terms = (trace(p) * trace(q) - trace(p @ q)) * b + (p @ q + q @ p - trace(p) * q - trace(q) * p) @ b
     return plus(along, apply(np.expand_dims, det(a), (-2, -1)) * swapaxes(terms, -1, -2))
@@ -177,7 +177,7 @@ primitive(runtime.solve_triangle)(lambda a, b, lower: _solve(a, b, bool(static(l
 def _tangent_cholesky(op: Op, da: Value) -> Any:
     """NumPy reads the lower triangle alone, so the other has no slope."""
     factor = op.result
-    lower = _pattern(np.tri, factor) - _pattern(np.eye, factor) / 2
+    lower = pattern(np.tri, factor) - pattern(np.eye, factor) / 2
     half = da * lower
     whitened = _solve(factor, _hermitian(_solve(factor, half + _hermitian(half), True)), True)
     return factor @ (whitened * lower)

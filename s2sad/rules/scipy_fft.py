@@ -50,7 +50,7 @@ for _name in ("fftshift", "ifftshift", "fftfreq", "rfftfreq"):
 
 _TRANSPOSED_TYPE = {1: 1, 2: 3, 3: 2, 4: 4}
 _HALVED = {("dct", 1): [0, -1], ("dct", 3): [0], ("dst", 3): [-1]}
-"""The inputs that count half, unless the transform is orthogonalized. Without that it is symmetric in type."""
+"""The inputs that count half, unless the transform is orthogonalized. All else is symmetric."""
 
 
 def _cosine_or_sine(family: str, inverse: bool) -> Function:

@@ -42,7 +42,7 @@ def _pattern(like: Any, format: str, shape: Any, rows: Any, columns: Any) -> tup
     return getattr(scipy.sparse, f"{format}_{family}")(entries, shape=shape), places
 
 
-def assembled(like: Any, format: str, shape: Any, rows: Any, columns: Any, values: Any) -> Any:
+def _assembled(like: Any, format: str, shape: Any, rows: Any, columns: Any, values: Any) -> Any:
     """The matrix in which entries at the same place add up."""
     matrix, places = detached(_pattern, like, format, shape, rows, columns)
     matrix.data = np.zeros(matrix.data.shape, values.dtype)
@@ -54,7 +54,7 @@ def _conversion(format: str) -> Function:
     def convert(self: Any, copy: bool = False) -> Any:
         if self.format == format:
             return self.copy() if copy else self
-        return assembled(self, format, self.shape, *_entries(self))
+        return _assembled(self, format, self.shape, *_entries(self))
 
     return convert
 
@@ -82,7 +82,7 @@ def _sum(sign: int) -> Function:
             raise ValueError("inconsistent shapes")
         (i, j, a), (k, m, b) = _entries(self), _entries(other)
         parts = np.concatenate([i, k]), np.concatenate([j, m]), np.concatenate([a, sign * b])
-        return assembled(self, _result_format(self), self.shape, *parts)
+        return _assembled(self, _result_format(self), self.shape, *parts)
 
     return add
 
@@ -99,7 +99,7 @@ def _meetings(inner: Any, other: Any) -> tuple[Any, Any]:
 def _sparse_product(a: Any, b: Any) -> Any:
     (rows, inner, first), (other, columns, second) = _entries(a), _entries(b)
     i, j = detached(_meetings, inner, other)
-    return assembled(
+    return _assembled(
         a, _result_format(a), (a.shape[0], b.shape[1]), rows[i], columns[j], first[i] * second[j]
     )
 
@@ -133,9 +133,15 @@ def _or_scaled(product: Function) -> Function:
         if scipy.sparse.issparse(other) or np.ndim(other):
             return product(self, other)
         rows, columns, values = _entries(self)
-        return assembled(self, _result_format(self), self.shape, rows, columns, values * other)
+        return _assembled(self, _result_format(self), self.shape, rows, columns, values * other)
 
     return multiply
+
+
+def _compressed(self: Any, swap: Function, copy: bool = False) -> Any:
+    """How the constructors of the compressed formats read values with their rows and columns."""
+    matrix = _assembled(self, swap(("csr", "csc"))[0], self.shape, *_entries(self))
+    return matrix.indptr, matrix.indices, matrix.data, self.shape
 
 
 _METHODS = {
@@ -145,10 +151,12 @@ _METHODS = {
     "__add__": _sum(1),
     "__sub__": _sum(-1),
     "toarray": _toarray,
+    "_coo_to_compressed": _compressed,
     **{f"to{format}": _conversion(format) for format in ("csr", "csc", "coo")},
 }
 for _format in ("csr", "csc", "coo", "dia"):
     for _name, _rule in _METHODS.items():
-        composite(getattr(getattr(scipy.sparse, f"{_format}_array"), _name))(_rule)
+        if _method := getattr(getattr(scipy.sparse, f"{_format}_array"), _name, None):
+            composite(_method)(_rule)
 composite(scipy.sparse.spmatrix.__mul__)(_or_scaled(_matmul))
 composite(scipy.sparse.spmatrix.__rmul__)(_or_scaled(_rmatmul))

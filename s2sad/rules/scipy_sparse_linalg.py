@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -99,17 +100,17 @@ def _iterative(solver: Function, hermitian: bool) -> Function:
 
     def solve(A: Any, b: Any, x0: Any = None, *, rtol: float = 1e-5, M: Any = None, **options: Any) -> Any:
         if "shift" in options or is_active(options.get("callback")):
-            refuse(
-                f"{solver.__name__} has no derivative with 'shift', or with a 'callback' that holds an active value."
-            )
+            refuse(f"{solver.__name__} has no derivative with 'shift', or with an active 'callback'.")
         x = detached(converged, A, b, x0, rtol=rtol, M=M, **options)
         fixed = detached(lambda: library.aslinearoperator(A.copy() if hasattr(A, "copy") else A))
         again = {name: options[name] for name in ("maxiter", "restart") if name in options} | {"rtol": rtol}
 
-        def forward(r: Any) -> Any:
-            return converged(fixed, r, M=M, **again)
+        def inverse(operator: Any, preconditioner: Any, r: Any) -> Any:
+            size = np.linalg.norm(r)  # The solvers' tests for a breakdown are absolute.
+            return size * converged(operator, r / size, M=preconditioner, **again) if size > 0 else r * size
 
-        backward = forward if hermitian else lambda r: converged(fixed.H, r, **again)
+        forward = functools.partial(inverse, fixed, M)
+        backward = forward if hermitian else functools.partial(inverse, fixed.H, None)
         return implicit(x, lambda x: A @ x - np.ravel(b), lambda r: linear_map(r, forward, backward)), 0
 
     return solve

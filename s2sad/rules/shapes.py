@@ -226,6 +226,10 @@ def broadcast_to(array: Any, shape: Any) -> Value:
     return emit(BROADCAST, types.array(array.number.dtype, shape.dims), array, shape)
 
 
+def unbroadcast(array: Value, shape: Value) -> Value:
+    return emit(UNBROADCAST, types.computed(array.number.dtype, shape.dims), array, shape)
+
+
 def add_unbroadcast(value: Value, adjoint: Value, wide: types.Dims, adjoints: Adjoints) -> None:
     """Add to the adjoint of a value that was broadcast to `wide`; sum statically where the types tell how."""
     narrow = value.dims

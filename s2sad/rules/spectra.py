@@ -18,7 +18,7 @@ from s2sad.errors import DifferentiationError
 from s2sad.registry import adjoint, tangent
 from s2sad.rules.matrices import adjoint_of, identity_like, squared
 from s2sad.rules.perturbation import undefined, variation, with_value
-from s2sad.runtime import over, times
+from s2sad.runtime import over, resolution, times
 
 _ADVICE = (
     "For a function of the matrix use scipy.linalg.expm, logm, sqrtm or polar, which are smooth there; "
@@ -30,14 +30,9 @@ _TIED = (
 )
 
 
-def _resolution(values: Any) -> Any:
-    """The distance below which two of these values may differ by rounding alone."""
-    return 50 * np.finfo(values.dtype).eps * np.max(np.abs(values), axis=-1, keepdims=True, initial=0)
-
-
 def _ties(values: Any) -> Any:
     """For each pair of values whether they are the same one, or equal."""
-    return np.abs(values[..., None, :] - values[..., :, None]) <= _resolution(values)[..., None]
+    return np.abs(values[..., None, :] - values[..., :, None]) <= resolution(values)[..., None]
 
 
 def _repeated(tied: Any) -> Any:
@@ -189,7 +184,7 @@ def singular_triples(a: Any, u: Any, s: Any, vh: Any) -> tuple[Any, Any, Any]:
     change, tied, v, thin = variation(a), _ties(s), adjoint_of(vh), u[..., :columns]
     values, right = _gram(change, thin, s, v, tied)
     right, lost = _normalized(right, 0), _repeated(tied)
-    null = s <= _resolution(s)
+    null = s <= resolution(s)
     if rows == columns:
         left = _gram(adjoint_of(change), v, s, u, tied)[1]
         left, lost_left = left / _lengths(left), lost
@@ -218,7 +213,7 @@ def _completed(thin: Any, lost: Any, rest: Any, deficient: Any) -> tuple[Any, An
 
 
 def leading_subspace(a: Any, u: Any, s: Any, vh: Any, kept: Any) -> Any:
-    """A basis of the right singular vectors that are `kept`, for a matrix that is not wide; zeros elsewhere."""
+    """For a matrix that is not wide, a basis of the `kept` right singular vectors; zeros elsewhere."""
     if np.all(kept):
         return adjoint_of(vh)
     sides = kept[..., None, :] == kept[..., :, None]

@@ -9,6 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from s2sad.runtime.arguments import (  # noqa: F401
+    require_apart,
+    take_array,
+    take_cotangents,
+    take_entries,
+    take_like,
+    take_number,
+    take_real,
+)
+
 
 def unbroadcast(adjoint: Any, shape: Any) -> Any:
     """Sum `adjoint` over the axes along which an array of this shape was broadcast."""
@@ -116,6 +126,27 @@ def solve_triangle(a: Any, b: Any, lower: bool) -> Any:
     known = solve_triangle(a[..., first, first], b[..., first, :], lower)
     rest = solve_triangle(a[..., second, second], b[..., second, :] - a[..., second, first] @ known, lower)
     return np.concatenate((known, rest) if lower else (rest, known), axis=-2)
+
+
+def resolution(values: Any) -> Any:
+    """The distance below which two eigenvalues or singular values may differ by rounding alone."""
+    return 50 * np.finfo(values.dtype).eps * np.max(np.abs(values), axis=-1, keepdims=True, initial=0)
+
+
+def eigenpairs(a: Any, uplo: str, distinct: bool) -> Any:
+    """The eigenvalues of a symmetric matrix in a row, above its eigenvectors."""
+    w, v = np.linalg.eigh(a, uplo)
+    if distinct and np.any(np.diff(w) <= resolution(w)):
+        raise ZeroDivisionError("this derivative divides by the gaps between eigenvalues, and one is 0")
+    return np.concatenate([w[..., None, :], v], axis=-2)
+
+
+def singular_triples(a: Any, distinct: bool) -> Any:
+    """The singular values in a row, above the left and then the right singular vectors."""
+    u, s, vh = np.linalg.svd(a, full_matrices=False)
+    if distinct and np.any(-np.diff(s, append=0) <= resolution(s)):
+        raise ZeroDivisionError("this derivative divides by the singular values and their gaps, and one is 0")
+    return np.concatenate([s[..., None, :], u, np.swapaxes(vh, -1, -2)], axis=-2)
 
 
 def cofactors(a: Any) -> Any:

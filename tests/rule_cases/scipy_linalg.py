@@ -82,9 +82,13 @@ CASES = [
     Case(lambda a: (la.polar(a), la.polar(a.T), la.polar(a, "left")), TALL),
     Case(la.polar, np.eye(3)),
     Case(la.orthogonal_procrustes, TALL, numbers(4, 2)),
-    Case(lambda a: (la.eigh(a), la.eigh(a, lower=False, driver="ev"), la.eigvalsh(a)), STACK),
+    Case(lambda a: (la.eigh(a)[1] ** 2, la.eigh(a, lower=False, driver="ev"), la.eigvalsh(a)), STACK),
     Case(lambda a, b: [la.eigh(a, b, type=kind) for kind in (1, 2, 3)], SQUARE, MASS),
-    Case(lambda a, b: (each(la.eigh(twisted(a))), each(la.eigh(twisted(a), b, lower=False))), SQUARE, MASS),
+    Case(
+        lambda a, b: (each(la.eigh(twisted(a), driver="evd")), each(la.eigh(twisted(a), b, lower=False))),
+        SQUARE,
+        MASS,
+    ),
     Case(lambda a: (la.eigh(a, subset_by_index=(1, 2)), la.eigvalsh(a, subset_by_value=(4, 9))), SQUARE),
     Case(lambda a: la.eigh(a, subset_by_index=(2, 2))[1] ** 2, turned([1.0, 1.0, 3.0])),
     Case(

@@ -21,7 +21,7 @@ METHODS = [
     getattr(getattr(sparse, f"{format}_array"), name)
     for format in ("csr", "csc", "coo", "dia")
     for name in "__matmul__ __rmatmul__ __add__ __sub__ dot toarray tocsr tocsc tocoo".split()
-]
+] + [sparse.coo_array._coo_to_compressed]
 
 
 def built(entries):

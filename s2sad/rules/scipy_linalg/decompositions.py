@@ -13,6 +13,7 @@ from s2sad.registry import composite
 from s2sad.rules import factorizations, spectra
 from s2sad.rules.matrices import adjoint_of, as_inexact, identity_like, mirrored
 from s2sad.rules.perturbation import with_value
+from s2sad.rules.scipy_linalg.solves import checked
 from s2sad.runtime import solve_triangle
 
 
@@ -84,6 +85,8 @@ def eigvalsh(
     subset_by_value: Any = None,
     driver: Any = None,
 ) -> Any:
+    if b is None and subset_by_index is None and subset_by_value is None:
+        return np.linalg.eigvalsh(checked(a, check_finite), "L" if lower else "U")
     options = {"eigvals_only": True, "check_finite": check_finite, "driver": driver}
     return _eigh(a, b, lower, type, subset_by_index, subset_by_value, **options)
 
@@ -178,7 +181,7 @@ def svd(
 
 @composite(scipy.linalg.svdvals)
 def svdvals(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
-    return svd(a, compute_uv=False, check_finite=check_finite)
+    return np.linalg.svdvals(checked(a, check_finite))
 
 
 @composite(scipy.linalg.qr)

@@ -1,4 +1,4 @@
-"""The minimizers of `scipy.optimize`. A minimum is a root of the gradient, in the entries that no bound holds."""
+"""The minimizers of `scipy.optimize`: the gradient is 0 in each entry that no bound holds."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from s2sad.rules.solvers.slopes import as_reals, as_tuple, gradient, jacobian, l
 
 
 def _held(cost: Function, x: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
-    """The entries that the lower and the upper bound hold: a Newton step in that entry alone would pass it."""
+    """The entries that each bound holds: a Newton step in that entry alone would pass it."""
     if not np.any(np.isfinite(lower) | np.isfinite(upper)):
         return np.zeros(len(x), bool), np.zeros(len(x), bool)
     slope, curvature = gradient(cost, x), np.abs(np.diag(jacobian(lambda x: gradient(cost, x), x)))
@@ -174,5 +174,5 @@ without_rule(
     "fmin fmin_bfgs fmin_cg fmin_ncg fmin_powell fmin_l_bfgs_b fmin_tnc fmin_cobyla fmin_slsqp fminbound "
     "brent golden brute basinhopping differential_evolution dual_annealing direct shgo leastsq lsq_linear "
     "linprog broyden1 broyden2 anderson newton_krylov linearmixing diagbroyden excitingmixing",
-    "Use root, minimize, minimize_scalar or least_squares, perhaps from a start that this finds for constants.",
+    "Use root, minimize, minimize_scalar or least_squares.",
 )

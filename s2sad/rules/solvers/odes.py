@@ -212,9 +212,7 @@ class _DenseOutput:
         if reached(self._problem, times) is None or not times.size:
             return value
         if np.any(np.abs(times - np.clip(times, self.t_min, self.t_max)) > 1e-9 * (self.t_max - self.t_min)):
-            refuse(
-                "The dense output is called outside the range that was integrated, where it has no derivative."
-            )
+            refuse("The dense output is called outside the range of integration, where it has no derivative.")
         if not np.array_equal(self._sample(), self._rate):
             refuse(
                 "The equation's parameters have changed since it was solved.",
