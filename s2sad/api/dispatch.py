@@ -81,6 +81,11 @@ def _compile(derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> 
         if _always_link():
             raise NotStatic("S2SAD_LINK is set")
         program = translate(derivative, inputs, args, kwargs)
+        if program.effects and inputs.speculated:  # a lost bet would repeat them
+            inputs = Inputs(by_shape=True)
+            inputs.may_speculate = False
+            program = translate(derivative, inputs, args, kwargs)
+        inputs.require(f"{inputs.constant(revision)}[0] == {revision[0]}")
         namespace = {"plain": _load(program)}
     except NotStatic as error:
         if derivative._jit:
@@ -102,7 +107,7 @@ def _compile(derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> 
     lines += [
         "try:",
         f"    {call}",
-        "except (ZeroDivisionError, OverflowError):",
+        "except (ZeroDivisionError, OverflowError, NotImplementedError):",
         "    result = again(derivative, args, kwargs)",
     ]
     return _entry(
@@ -123,10 +128,10 @@ def _load(program: Program) -> Any:
 
 
 def _again(derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    """Python's floats raise at an infinite slope. The linker gives the infinity, or 0 if it is not selected."""
+    """The linker takes over after a lost bet, and where Python's floats raise at an infinite slope."""
     try:
         return derivative._link(args, kwargs)
-    except (ZeroDivisionError, OverflowError):
+    except (ZeroDivisionError, OverflowError, NotImplementedError):
         return MISS
 
 

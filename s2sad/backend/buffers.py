@@ -84,7 +84,7 @@ class Buffers:
             return
         block = self.live.homes.get(total)
         summed = total.op is None and block is not self.graph and total.name == op.result.name
-        if (summed or self.is_fresh(total)) and total.pinned and total.number.dtype is not None:
+        if (summed or (self.is_fresh(total) and total.pinned)) and total.number.dtype is not None:
             if not self.borrows[total] and not self.live.after(total, self.live.points[op]):
                 op.primitive, op.attrs = ACCUMULATE, {"path": (), "subtract": op.primitive is SUBTRACT}
 
@@ -155,7 +155,13 @@ class Buffers:
                     continue
                 for k, operand in enumerate(op.operands):
                     if (op, k) in self.copies:
-                        namesake = op.result if op.primitive.memory is Memory.UPDATE else Value(operand.type)
+                        namesake = (
+                            op.result
+                            if op.primitive.memory is Memory.UPDATE
+                            else op.results[k - RANGE]
+                            if op.primitive is LOOP
+                            else Value(operand.type)
+                        )
                         op.operands[k] = copied(operand, namesake)
                 for region in op.regions:
                     self.insert(region)

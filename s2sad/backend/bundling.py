@@ -5,12 +5,11 @@ from __future__ import annotations
 import ast
 import copy
 import dataclasses
-import inspect
 import sys
-from collections.abc import Iterable, Sequence
-from types import ModuleType
+from collections.abc import Iterable
 
 from s2sad.backend.layout import laid_out
+from s2sad.backend.modules import free_names
 
 
 @dataclasses.dataclass(frozen=True, order=True)
@@ -23,10 +22,14 @@ class Import:
 def imports_in(statement: ast.stmt) -> dict[str, Import]:
     """What a statement imports, by the name that it binds."""
     if isinstance(statement, ast.Import):
-        return {each.asname or each.name: Import(each.name, "", each.asname or "") for each in statement.names}
+        return {
+            each.asname or each.name: Import(each.name, "", each.asname or "") for each in statement.names
+        }
     if isinstance(statement, ast.ImportFrom):
         module = statement.module or ""
-        return {each.asname or each.name: Import(module, each.name, each.asname or "") for each in statement.names}
+        return {
+            each.asname or each.name: Import(module, each.name, each.asname or "") for each in statement.names
+        }
     return {}
 
 
@@ -34,7 +37,9 @@ def import_block(imports: Iterable[Import]) -> str:
     """Imports in the usual order: the standard library, a blank line, and the rest."""
     groups: list[list[str]] = [[], []]
     members: dict[str, list[str]] = {}
-    for each in sorted(set(imports), key=lambda each: (each.module, not each.member[:1].isupper(), each.member)):
+    for each in sorted(
+        set(imports), key=lambda each: (each.module, not each.member[:1].isupper(), each.member)
+    ):
         alias = f" as {each.alias}" if each.alias else ""
         if each.member:
             members.setdefault(each.module, []).append(each.member + alias)
@@ -59,24 +64,13 @@ def _without_annotations(function: ast.FunctionDef, lines: list[str]) -> list[st
     return [laid_out(f"def {function.name}({ast.unparse(arguments)}):"), *lines[end : function.end_lineno]]
 
 
-def _loaded(text: str) -> set[str]:
-    """The global names that a piece of a module may read."""
-    names = set()
-    for statement in ast.parse(text).body:
-        nodes = list(ast.walk(statement))
-        local = {node.arg for node in nodes if isinstance(node, ast.arg)}
-        names |= {node.id for node in nodes if isinstance(node, ast.Name)} - local
-    return names
-
-
 class Library:
-    """The definitions in some modules, which need nothing of s2sad but each other."""
+    """The definitions in the texts of some modules, which need nothing of s2sad but each other."""
 
-    def __init__(self, modules: Sequence[ModuleType]) -> None:
+    def __init__(self, sources: Iterable[str]) -> None:
         self.imports: dict[str, Import] = {}
         self.definitions: list[tuple[set[str], str]] = []
-        for module in modules:
-            source = inspect.getsource(module)
+        for source in sources:
             lines = source.split("\n")
             for statement in ast.parse(source).body:
                 found = imports_in(statement)
@@ -101,6 +95,6 @@ class Library:
         names, chosen = set(names), set[int]()
         while fresh := {k for k, (own, _) in enumerate(self.definitions) if own & names} - chosen:
             chosen |= fresh
-            names = names.union(*(_loaded(self.definitions[k][1]) for k in fresh))
+            names = names.union(*(free_names(self.definitions[k][1]) for k in fresh))
         imports = [each for name, each in self.imports.items() if name in names]
         return imports, [self.definitions[k][1] for k in sorted(chosen)]

@@ -76,7 +76,11 @@ def fill(template: str, operands: Sequence[ast.expr]) -> Any:
 
 def sign_first(node: Any) -> Any:
     """`-a * b` for `-(a * b)`, which is the same number."""
-    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub) and isinstance(node.operand, ast.BinOp):
+    if (
+        isinstance(node, ast.UnaryOp)
+        and isinstance(node.op, ast.USub)
+        and isinstance(node.operand, ast.BinOp)
+    ):
         product = node.operand
         if isinstance(product.op, (ast.Mult, ast.Div)):
             return ast.BinOp(sign_first(ast.UnaryOp(node.op, product.left)), product.op, product.right)

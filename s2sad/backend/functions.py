@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from s2sad.backend.buffers import add_copies
 from s2sad.backend.expressions import is_hole, names_in
+from s2sad.backend.layout import laid_out
 from s2sad.backend.polish import polish
 from s2sad.optimize.dead import remove_dead
 from s2sad.backend.statements import INDENT, Writer, globals_of
@@ -26,6 +27,7 @@ class Function:
     returns: str
     """A template, with a hole for each result of the graph."""
     docstring: str = ""
+    decorator: str = ""
     prologue: Sequence[str] = ()
     separate: bool = True
     """Its results share no memory with its arguments or each other."""
@@ -69,4 +71,6 @@ def write_function(function: Function) -> str:
     head = [
         INDENT + line if line else "" for line in docstring_lines(function.docstring) if function.docstring
     ]
-    return "\n".join([f"def {function.name}({function.signature}):", *head, *writer.lines]) + "\n"
+    decorator = f"@{function.decorator}\n" if function.decorator else ""
+    first, *body = map(laid_out, [f"def {function.name}({function.signature}):", *writer.lines])
+    return decorator + "\n".join([first, *head, *body]) + "\n"

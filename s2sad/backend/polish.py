@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import ast
+from collections import Counter
+from typing import Any
+
+from s2sad.backend.expressions import fill, literal, to_text
+from s2sad.backend.inlining import template
+from s2sad.ir.control import IF
+from s2sad.ir.types import Number
 from s2sad.ir.builder import append, building
-from s2sad.ir.graph import Block, Memory, Op, Origin, Value, use_counts
+from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Primitive, Value, is_const, use_counts
 from s2sad.rules.elementwise import MULTIPLY
 from s2sad.rules.products import MATMUL
 from s2sad.rules.reductions import SUM
 from s2sad.rules.shapes import SHAPE
+
+
+_CHOICE = Primitive("result", lambda op: op.attrs["source"])
 
 
 def polish(graph: Block) -> None:
@@ -20,6 +31,45 @@ def polish(graph: Block) -> None:
             if product and uses[product.result] == 1 and _is_inner_product(op, product):
                 op.primitive, op.operands, op.attrs = MATMUL, product.operands, {}
     _repeat_shapes(graph)
+    for op in reversed(list(graph.walk())):
+        if op.primitive is IF and len(op.results) == 1 and not op.result.mutable:
+            _as_expression(op, uses)
+
+
+def _as_expression(branch: Op, uses: Counter[Value]) -> None:
+    """A small branch with one scalar result becomes `a if c else b`, `c and a` or `c or b`."""
+    ops = [op for region in branch.regions for op in region.ops]
+    plain = (not op.regions and not op.primitive.effect and len(op.results) == 1 for op in ops)
+    if len(ops) > 5 or not all(plain) or any(op.result.pinned or uses[op.result] != 1 for op in ops):
+        return
+    if any(op.primitive.memory is Memory.UPDATE for op in ops):
+        return
+    operands: list[Value] = []
+
+    def tree(value: Value) -> Any:
+        if value.op in ops:
+            assert value.op is not None
+            return fill(template(value.op), [tree(operand) for operand in value.op.operands])
+        operands.append(value)
+        return (
+            fill(literal(value.value), []) if isinstance(value, Const) else ast.Name(f"_{len(operands) - 1}")
+        )
+
+    test, then, otherwise = branch.operands[0], *(region.results[0] for region in branch.regions)
+    flags = isinstance(branch.result.type, Number) and branch.result.type.kind == "b"
+    if flags and (otherwise is test or is_const(otherwise, False)):
+        form, parts = "_0 and _1", [test, then]
+    elif flags and (then is test or is_const(then, True)):
+        form, parts = "_0 or _1", [test, otherwise]
+    else:
+        form, parts = "_1 if _0 else _2", [test, then, otherwise]
+    source = to_text(fill(form, [tree(part) for part in parts]))
+    branch.primitive, branch.operands, branch.attrs, branch.regions = (
+        _CHOICE,
+        operands,
+        {"source": source},
+        (),
+    )
 
 
 def _is_inner_product(total: Op, product: Op) -> bool:

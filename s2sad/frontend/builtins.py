@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import functools
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from s2sad.errors import NotStatic
 from s2sad.frontend import arrays, objects
-from s2sad.frontend.iteration import item_of, items_of, iterated
+from s2sad.frontend.effects import check
+from s2sad.frontend.iteration import Items, item_of, items_of, iterated
 from s2sad.frontend.reader import Reader, builtin, describe, is_constant
-from s2sad.frontend.regions import branch, loop, truth
+from s2sad.frontend.regions import branch, count_of, loop, truth
 from s2sad.frontend.scopes import Closure
 from s2sad.frontend.state import readable
-from s2sad.frontend.values import Bound, Box, Outside, Ref, Span
+from s2sad.frontend.values import Bound, Box, Outside, Ref, Rows, Span
 from s2sad.ir import types
 from s2sad.ir.graph import Value
 from s2sad.ir.types import Form, Shape
@@ -26,6 +28,10 @@ from s2sad.rules.shapes import size_in
 def _len(reader: Reader, value: Any) -> Any:
     if isinstance(value, Ref):
         return arrays.length_of(reader, value)
+    if isinstance(value, Box) and isinstance(content := reader.state.content(value), Rows):
+        return content.count
+    if isinstance(value, Outside) and (table := reader.inputs.table(value)):
+        return arrays.length_of(reader, table)
     if isinstance(value, Outside) and type(value.object) in (list, dict):
         return reader.inputs.length(value)
     if isinstance(value, (tuple, str, Span)) or objects.kind_of(value) in (list, dict):
@@ -85,33 +91,53 @@ def _index(reader: Reader, value: Any) -> Any:
     return value
 
 
+def _folded(reader: Reader, combine: Callable[[Any, Any], Any], items: Items, first: Any) -> Any:
+    if isinstance(items, tuple):
+        return functools.reduce(combine, items, first)
+    outer = reader.state.get(key := (reader.frame, "%total"))
+    reader.state.set(key, first)
+
+    def step(k: Value) -> None:
+        reader.state.set(key, combine(readable(reader.state.get(key)), item_of(items, k)))
+
+    loop(reader, items, step, None, bool, "i")
+    result = readable(reader.state.get(key))
+    reader.state.set(key, outer)
+    return result
+
+
 @builtin(sum)
 def _sum(reader: Reader, iterable: Any, start: Any = 0) -> Any:
-    items = iterated(reader, iterable)
-    if isinstance(items, tuple):
-        return functools.reduce(functools.partial(reader.call, operator.add), items, start)
-    key = (reader.frame, "%sum")
-    reader.state.set(key, start)
+    return _folded(reader, functools.partial(reader.call, operator.add), iterated(reader, iterable), start)
 
-    def add(k: Value) -> None:
-        reader.state.set(key, reader.call(operator.add, readable(reader.state.get(key)), item_of(items, k)))
 
-    loop(reader, items, add, None, bool, "i")
-    return readable(reader.state.get(key))
+@builtin(functools.reduce)
+def _reduce(reader: Reader, function: Any, iterable: Any, *initial: Any) -> Any:
+    items = iterated(reader, iterable) if initial else items_of(reader, iterable)
+    if not initial and isinstance(items, tuple) and items:
+        initial, items = items[:1], items[1:]
+    if len(initial) != 1:
+        raise NotStatic("`reduce` of nothing")
+    return _folded(reader, functools.partial(reader.call, function), items, initial[0])
 
 
 def _extreme(beats: Any, reader: Reader, first: Any, *rest: Any) -> Any:
     """The earliest operand that no later one beats, which is the one that Python returns."""
-    items = (first, *rest) if rest else items_of(reader, first)
-    if not items:
-        raise NotStatic("the extreme of nothing")
 
     def better(best: Any, item: Any) -> Any:
         return readable(
             branch(reader, truth(reader, reader.call(beats, item, best)), lambda: item, lambda: best)
         )
 
-    return functools.reduce(better, items)
+    items = (first, *rest) if rest else iterated(reader, first)
+    if isinstance(items, Span):
+        check(
+            reader, reader.call(operator.gt, count_of(reader, items), 0), ValueError, "the sequence is empty"
+        )
+        return _folded(reader, better, items, item_of(items, items.start))
+    if not items:
+        raise NotStatic("the extreme of nothing")
+    return _folded(reader, better, items[1:], items[0])
 
 
 builtin(max)(functools.partial(_extreme, operator.gt))

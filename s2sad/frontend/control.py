@@ -7,12 +7,13 @@ from functools import partial
 from typing import Any
 
 import gast
+import numpy as np
 
 from s2sad.errors import NotStatic
 from s2sad.frontend.assignments import assign
 from s2sad.frontend.iteration import item_of, items_of, iterated
 from s2sad.frontend.reader import Reader, syntax
-from s2sad.frontend.regions import Optional, branch, loop, negation, truth
+from s2sad.frontend.regions import Optional, branch, condition, loop, negation, truth
 from s2sad.frontend.scopes import reads
 from s2sad.frontend.state import readable
 from s2sad.frontend.values import Box, Maybe, Span
@@ -44,7 +45,7 @@ def _always_exits(body: Sequence[Any]) -> bool:
     last = body[-1] if body else None
     if isinstance(last, gast.If):
         return _always_exits(last.body) and _always_exits(last.orelse)
-    return isinstance(last, _EXITS)
+    return _always_exits(last.body) if isinstance(last, gast.With) else isinstance(last, _EXITS)
 
 
 def run_function(reader: Reader, body: Sequence[Any]) -> Any:
@@ -80,14 +81,14 @@ def _resume(reader: Reader, body: Sequence[Any]) -> None:
 
 def _run_if(reader: Reader, node: Any, body: Sequence[Any], position: int) -> bool:
     """Where one branch always exits, the other takes the rest of the block. Tells whether it did."""
-    condition = truth(reader, reader.read(node.test))
+    test = condition(reader, node.test)
     then, otherwise = node.body, node.orelse
     exits = [_always_exits(part) and not isinstance(part[-1], gast.Raise) for part in (then, otherwise)]
-    folded = isinstance(condition, Value) and any(exits)
+    folded = isinstance(test, Value) and any(exits)
     if folded:
         then, otherwise = ([*part, *body[position:]] for part in (then, otherwise))
     optional = bool if folded else _optional(reader, node)
-    branch(reader, condition, lambda: run(reader, then), lambda: run(reader, otherwise), optional)
+    branch(reader, test, lambda: run(reader, then), lambda: run(reader, otherwise), optional)
     return folded
 
 
@@ -111,7 +112,9 @@ def _contains(body: Sequence[Any], kind: type) -> bool:
     """Whether a loop with this body can be left by a statement of this kind."""
     for node in body:
         inner = [*getattr(node, "orelse", ())]
-        if isinstance(node, gast.If) or (kind is gast.Return and isinstance(node, (gast.For, gast.While))):
+        if isinstance(node, (gast.If, gast.With)) or (
+            kind is gast.Return and isinstance(node, (gast.For, gast.While))
+        ):
             inner += node.body
         if isinstance(node, kind) or _contains(inner, kind):
             return True
@@ -133,14 +136,14 @@ def _finish(reader: Reader, node: Any) -> None:
 
 @syntax(gast.While)
 def _while(reader: Reader, node: Any) -> None:
-    def condition() -> bool | Value:
+    def holds() -> bool | Value:
         reader.locate(node)
-        return truth(reader, reader.read(node.test))
+        return condition(reader, node.test)
 
     def test() -> Any:
         if isinstance(node.test, gast.Constant) and node.test.value:
             return negation(_get(reader, LEAVING))
-        return branch(reader, negation(_get(reader, LEAVING)), condition, lambda: False)
+        return branch(reader, negation(_get(reader, LEAVING)), holds, lambda: False)
 
     loop(reader, Span(0, None, 1), lambda _: _trip(reader, node.body), test, _optional(reader, node), "_")
     if isinstance(node.test, gast.Constant) and node.test.value and not _contains(node.body, gast.Break):
@@ -187,12 +190,23 @@ def _for(reader: Reader, node: Any) -> None:
     _finish(reader, node)
 
 
+@syntax(gast.With)
+def _with(reader: Reader, node: Any) -> None:
+    """Only `np.errstate`, to silence warnings. It then does so for the whole derivative."""
+    for item in node.items:
+        call = item.context_expr
+        if not isinstance(call, gast.Call) or reader.read(call.func) is not np.errstate or item.optional_vars:
+            raise NotStatic("`with`")
+        if call.args or any(not word.arg or reader.read(word.value) != "ignore" for word in call.keywords):
+            raise NotStatic("np.errstate that does more than ignore")
+        reader.ignored.update(word.arg for word in call.keywords)
+    run(reader, node.body)
+
+
 @syntax(gast.IfExp)
 def _conditional(reader: Reader, node: Any) -> Any:
-    condition = truth(reader, reader.read(node.test))
-    return readable(
-        branch(reader, condition, lambda: reader.read(node.body), lambda: reader.read(node.orelse))
-    )
+    test = condition(reader, node.test)
+    return readable(branch(reader, test, lambda: reader.read(node.body), lambda: reader.read(node.orelse)))
 
 
 @syntax(gast.BoolOp)

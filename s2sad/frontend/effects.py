@@ -9,8 +9,8 @@ import gast
 
 from s2sad.errors import NotStatic
 from s2sad.frontend.reader import Reader, builtin, is_constant, syntax
-from s2sad.frontend.regions import branch, negation, truth
-from s2sad.frontend.values import Diverges, Text
+from s2sad.frontend.regions import branch, condition, negation
+from s2sad.frontend.values import Diverges, Ref, Text
 from s2sad.ir.builder import add_op
 from s2sad.ir.control import STATEMENT
 from s2sad.ir.graph import Value
@@ -27,14 +27,22 @@ def _formatted(reader: Reader, node: Any) -> str | Text:
         if isinstance(part, gast.Constant):
             template += part.value.replace("{", "{{").replace("}", "}}")
             continue
-        values.append(reader.lowered(reader.read(part.value)))
+        values.append(reader.read(part.value))
         specification = reader.read(part.format_spec) if part.format_spec else ""
         if not isinstance(specification, str) or set("{}") & set(specification):
             raise NotStatic("a format that is known only at run time")
         template += f"{{{_CONVERSIONS[part.conversion]}{':' * bool(specification)}{specification}}}"
-    if all(is_constant(value) and not isinstance(value, list) for value in values):
+    return formatted(reader, template, *values)
+
+
+def formatted(reader: Reader, template: str, *values: Any) -> str | Text:
+    """Stands for `str.format`."""
+    if is_constant(values):
         return str(reader.call(template.format, *values))
-    return Text(template, tuple(values))
+    return Text(template, reader.lowered(values))
+
+
+builtin(formatted)(formatted)
 
 
 def _statement(reader: Reader, head: str, args: Any, kwargs: dict[str, Any]) -> None:
@@ -57,8 +65,13 @@ def _print(reader: Reader, *args: Any, **kwargs: Any) -> None:
 
 
 def _throw(reader: Reader, kind: Any, *args: Any) -> None:
-    if getattr(builtins, getattr(kind, "__name__", ""), None) is not kind or not isinstance(kind, type):
-        raise NotStatic("an exception that is not built in")
+    if not isinstance(kind, type) or not issubclass(kind, Exception):
+        raise NotStatic("this form of `raise`")
+    if getattr(builtins, kind.__name__, None) is not kind:
+        if reader.inputs.classes.setdefault(kind.__name__, kind) is not kind:
+            raise NotStatic(f"two exceptions are called {kind.__name__}")
+        if any(isinstance(arg, Ref) or (isinstance(arg, Value) and arg.number.kind in "fc") for arg in args):
+            raise NotStatic("an exception of the user's that holds numbers")
     _statement(reader, f"raise {kind.__name__}", args, {})
     raise Diverges
 
@@ -82,4 +95,4 @@ def _assert(reader: Reader, node: Any) -> None:
         _throw(reader, AssertionError, *([reader.read(node.msg)] if node.msg else []))
 
     if __debug__:
-        branch(reader, negation(truth(reader, reader.read(node.test))), fail, lambda: None)
+        branch(reader, negation(condition(reader, node.test)), fail, lambda: None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,13 +15,14 @@ import numpy as np
 from s2sad.errors import NotStatic
 from s2sad.frontend import objects
 from s2sad.frontend.assignments import OPERATORS, assign
-from s2sad.frontend.iteration import item_of, items_of, iterated, once
+from s2sad.frontend.iteration import item_of, items_of, iterated
 from s2sad.frontend.reader import Reader, is_constant, syntax
-from s2sad.frontend.regions import branch, loop, negation, truth
+from s2sad.frontend.regions import branch, condition, loop, negation, truth
 from s2sad.frontend.state import readable
 from s2sad.frontend.values import Box, Span
 from s2sad.ir.graph import Value
 
+_MOST_UNROLLED = 8
 _UNARY = {gast.USub: operator.neg, gast.UAdd: operator.pos, gast.Invert: operator.invert}
 _ORDERINGS = {
     gast.Lt: operator.lt,
@@ -163,10 +165,10 @@ def _comprehend(reader: Reader, node: Any, action: Callable[[], None], rolled: b
 
         def filtered(tests: Sequence[Any]) -> None:
             if tests:
-                condition = truth(reader, reader.read(tests[0]))
-                if isinstance(condition, Value) and not rolled:
+                test = condition(reader, tests[0])
+                if isinstance(test, Value) and not rolled:
                     raise NotStatic("the number of items is known only at run time")
-                branch(reader, condition, partial(filtered, tests[1:]), lambda: None)
+                branch(reader, test, partial(filtered, tests[1:]), lambda: None)
             elif depth + 1 < len(node.generators):
                 level(depth + 1, iterated(reader, reader.read(node.generators[depth + 1].iter)))
             else:
@@ -177,7 +179,10 @@ def _comprehend(reader: Reader, node: Any, action: Callable[[], None], rolled: b
             filtered(clause.ifs)
 
         def unrolled(error: NotStatic | None = None) -> None:
-            for item in items_of(reader, items):
+            known = items_of(reader, items)
+            if isinstance(items, Span) and not rolled and len(known) > _MOST_UNROLLED:
+                raise NotStatic("too many items to write out")
+            for item in known:
                 trip(item)
 
         if rolled and isinstance(items, Span):
@@ -203,7 +208,16 @@ def _collected(reader: Reader, node: Any, *parts: Any) -> list[Any]:
 
 @syntax(gast.ListComp)
 def _list_comprehension(reader: Reader, node: Any) -> Box:
-    return reader.state.box(list, [item for (item,) in _collected(reader, node, node.elt)])
+    def rolled(_: Any = None) -> Box:
+        box = reader.state.box(list, ())
+        add = objects.Method(box, "append")
+        _comprehend(reader, node, lambda: reader.call(add, reader.read(node.elt)), rolled=True)
+        return box
+
+    def unrolled() -> Box:
+        return reader.state.box(list, [item for (item,) in _collected(reader, node, node.elt)])
+
+    return reader.attempt(unrolled, rolled)
 
 
 @syntax(gast.DictComp)
@@ -242,8 +256,7 @@ def _call(reader: Reader, node: Any) -> Any:
     ):
         return _summed(reader, first, 0)
     if isinstance(first, gast.GeneratorExp) and (any(function is f for f in _EAGER) or reader.in_library):
-        items = tuple(item for (item,) in _collected(reader, first, first.elt))
-        args = (once(reader, items), *elements(reader, node.args[1:]))
+        args = (_list_comprehension(reader, first), *elements(reader, node.args[1:]))
     else:
         args = elements(reader, node.args)
     kwargs: dict[str, Any] = {}

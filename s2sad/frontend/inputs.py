@@ -23,7 +23,18 @@ from s2sad.rules import lookup
 LONGEST = 64
 """The most items that a container from outside may have, since code is written for each."""
 
-_LIBRARIES = ("builtins", "math", "cmath", "operator", "_operator", "functools", "numpy", "scipy", "s2sad")
+_LIBRARIES = (
+    "builtins",
+    "math",
+    "cmath",
+    "operator",
+    "_operator",
+    "functools",
+    "_functools",
+    "numpy",
+    "scipy",
+    "s2sad",
+)
 _BY_VALUE = (bool, str, bytes, np.bool_, type(None), type(Ellipsis))
 
 
@@ -50,6 +61,10 @@ class Inputs:
         """There is no call: values of the graph stand for the arguments."""
         self.by_shape = by_shape
         """Specialise on which axes are equally long, and on which have length 1."""
+        self.may_speculate, self.speculated = by_shape, False
+        """The graph may raise `NotImplementedError` in a rare case, for the linker to take over."""
+        self.classes: dict[str, type] = {}
+        """The user's classes that the generated code names."""
         self.lines: list[str] = []
         self.constants: dict[str, Any] = {}
         self.inputs: dict[Value, Input] = {}
@@ -72,7 +87,7 @@ class Inputs:
             self.lines.append(f"if not ({condition}): return MISS")
 
     def load(self, thing: Any, expression: str, name: str, source: str = "", literal: bool = False) -> Any:
-        """The abstract value of `thing`, which the guard gets by `expression`. A `literal` number is folded."""
+        """The abstract value of `thing`, which the guard gets by `expression`. `literal` folds a number."""
         if expression not in self.loaded:
             variable = f"v{len(self.lines)}"
             self.lines.append(f"{variable} = {expression}")
@@ -103,6 +118,18 @@ class Inputs:
         self.require(f"list({whole.variable}) == {self.constant(list(whole.object))}")
         return list(whole.object)
 
+    def table(self, whole: Outside) -> Ref | None:
+        """A long list of floats, as an array."""
+        items = whole.object
+        if type(items) is not list or len(items) <= LONGEST or any(type(item) is not float for item in items):
+            return None
+        self.require(f"all(type(item) is float for item in {whole.variable})")
+        expression = f"{self.constant(np)}.array({whole.variable})"
+        table: Ref = self.load(
+            np.array(items), expression, whole.name, whole.source and f"np.array({whole.source})"
+        )
+        return table
+
     def classify(self, outside: Outside, literal: bool) -> Any:
         thing, variable = outside.object, outside.variable
         kind = type(thing)
@@ -110,7 +137,13 @@ class Inputs:
             return self.parameter(outside, thing.number)
         number = None if kind in _BY_VALUE else types.type_of(thing)
         callable_ = isinstance(thing, (python_types.BuiltinFunctionType, python_types.FunctionType, np.ufunc))
-        if isinstance(thing, (type, enum.Enum)) or lookup(thing) or (callable_ and is_library(thing)):
+        fixed = kind is frozenset and all(type(item) in (str, int, type(None)) for item in thing)
+        if (
+            fixed
+            or isinstance(thing, (type, enum.Enum))
+            or lookup(thing)
+            or (callable_ and is_library(thing))
+        ):
             self.require(f"{variable} is {self.constant(thing)}")
             return thing
         if isinstance(thing, python_types.ModuleType):

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 import operator
 from typing import Any
 
 from s2sad.errors import NotStatic
+from s2sad.frontend import lists
 from s2sad.frontend.arrays import length_of, subscript
 from s2sad.frontend.inputs import LONGEST
-from s2sad.frontend.reader import Reader, builtin, describe
-from s2sad.frontend.values import Box, Once, Outside, Ref, Span
+from s2sad.frontend.reader import Reader, builtin, describe, is_constant
+from s2sad.frontend.regions import count_of
+from s2sad.frontend.values import Box, Once, Outside, Ref, Rows, Span
 from s2sad.ir.builder import as_value
 from s2sad.ir.graph import Value
 
@@ -25,12 +28,17 @@ def iterated(reader: Reader, value: Any) -> Items:
     if isinstance(value, Ref):
         return Span(0, length_of(reader, value), 1, lambda k: subscript(reader, value, k))
     if isinstance(value, Box) and value.kind in (list, dict):
-        return tuple(reader.state.content(value))
+        content = reader.state.content(value)
+        if isinstance(content, Rows):
+            return Span(0, content.count, 1, lambda k: lists.get(reader, value.cell, k))
+        return tuple(content)
+    if isinstance(value, Outside) and (table := reader.inputs.table(value)):
+        return iterated(reader, table)
     if isinstance(value, Outside) and type(value.object) in (list, dict):
         keys = reader.inputs.keys(value)
         return tuple(keys if type(value.object) is dict else (reader.inputs.item(value, k) for k in keys))
-    if isinstance(value, Once) and reader.state.get(value.cell) == ():
-        reader.state.set(value.cell, (None,))
+    if isinstance(value, Once) and reader.state.get(value.cell) is False:
+        reader.state.set(value.cell, True)
         return value.items
     raise NotStatic(f"iteration over {describe(value)}")
 
@@ -51,7 +59,7 @@ def items_of(reader: Reader, value: Any) -> tuple[Any, ...]:
 
 
 def once(reader: Reader, items: Items) -> Once:
-    return Once(items, reader.state.new(()))
+    return Once(items, reader.state.new(False))
 
 
 def _arithmetic(reader: Reader, function: Any, a: Any, b: Any) -> Any:
@@ -60,16 +68,6 @@ def _arithmetic(reader: Reader, function: Any, a: Any, b: Any) -> Any:
         return a
     commutes = function in (operator.add, operator.mul)
     return b if commutes and isinstance(a, int) and a == neutral else reader.call(function, a, b)
-
-
-def count_of(reader: Reader, span: Span) -> Any:
-    """How many items a span has; it may be negative where there are none."""
-    stretch = _arithmetic(reader, operator.sub, span.stop, span.start)
-    if isinstance(span.step, int) and abs(span.step) == 1:
-        return stretch if span.step == 1 else reader.call(operator.neg, stretch)
-    return reader.call(
-        operator.neg, reader.call(operator.floordiv, reader.call(operator.neg, stretch), span.step)
-    )
 
 
 def _nth(reader: Reader, span: Span, k: Any) -> Any:
@@ -117,6 +115,19 @@ def _zip(reader: Reader, *iterables: Any, strict: Any = False) -> Once:
         raise NotStatic("a strict zip of lengths that are known only at run time")
     count = counts[0] if len(extents) == 1 else reader.call(min, *counts)
     return once(reader, Span(0, count, 1, lambda k: tuple(_nth(reader, span, k) for span in spans)))
+
+
+@builtin(map)
+def _map(reader: Reader, function: Any, *iterables: Any) -> Once:
+    """Only functions of libraries, which have no effects whose order could show."""
+    if not is_constant(function) or isinstance(function, type) and function not in (float, int):
+        raise NotStatic("`map` of a function that may have effects")
+    rows = iterated(reader, _zip(reader, *iterables))
+    if isinstance(rows, Span):
+        return once(
+            reader, dataclasses.replace(rows, item=lambda k: reader.call(function, *item_of(rows, k)))
+        )
+    return once(reader, tuple(reader.call(function, *row) for row in rows))
 
 
 @builtin(reversed)

@@ -1,4 +1,4 @@
-"""Where paths of control meet: one state that stands for several, with a slot for each number that differs."""
+"""Where paths meet: one state that stands for several, with a slot for each number that differs."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 from s2sad.frontend.state import Changes, State
-from s2sad.frontend.values import UNBOUND, Box, Cell, Maybe, Poison, Ref, same_kind
+from s2sad.frontend.values import UNBOUND, Box, Cell, Growing, Maybe, Poison, Ref, Rows, same_kind
 from s2sad.ir import types
 from s2sad.ir.builder import building
 from s2sad.ir.graph import Block, Const, Value
@@ -103,14 +103,31 @@ class Merger:
         if poison := next((value for value in given if isinstance(value, Poison)), None):
             return poison
         if all(isinstance(value, Value) for value in given):
-            name = name or getattr(key, "name", "") or next((value.name for value in given if value.pinned), "")
+            name = (
+                name or getattr(key, "name", "") or next((value.name for value in given if value.pinned), "")
+            )
             return self.slot([None if value is UNBOUND else (value, ()) for value in values], key, name)
         if isinstance(given[0], dict):
             if any(list(value) != list(given[0]) for value in given):
                 return _MIXED
             rows = {k: [value if value is UNBOUND else value[k] for value in values] for k in given[0]}
             return {k: self.merge(row, (key, k), str(k)) for k, row in rows.items()}
-        return self.merge(values, key, name or "item")
+        lists = [value for value in given if isinstance(value, tuple)]
+        if len({-1 if isinstance(value, Rows) else len(value) for value in lists}) > 1:
+            return Growing("the length of this list is known only at run time", self.item_type(lists, values))
+        return self.merge(values, key, name or getattr(key, "name", "") or "item")
+
+    def item_type(self, lists: list[tuple[Any, ...]], values: list[Any]) -> Number | None:
+        longest = max(lists, key=lambda items: (isinstance(items, Rows), len(items)))
+        if isinstance(longest, Rows):
+            return types.computed(longest.buffer.number.dtype, longest.buffer.sizes[1:])
+        item = longest[-1]
+        if isinstance(item, Ref):
+            content = self.values(item.cell)[next(k for k, value in enumerate(values) if value is longest)]
+            if not isinstance(content, Value):
+                return None
+            return part_type(content.number, item.path) if item.path else content.number
+        return item.number if isinstance(item, Value) else types.type_of(item)
 
     def merge(self, values: list[Any], key: Hashable, name: str) -> Any:
         given = [value for value in values if value is not UNBOUND]

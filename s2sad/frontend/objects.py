@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from s2sad.errors import NotStatic
-from s2sad.frontend import arrays
+from s2sad.frontend import arrays, effects, lists
 from s2sad.frontend.inputs import is_library
 from s2sad.frontend.iteration import items_of, once
 from s2sad.frontend.reader import Reader, callee, describe, is_constant
 from s2sad.frontend.state import readable
-from s2sad.frontend.values import Bound, Box, Outside, Ref
+from s2sad.frontend.values import Bound, Box, Outside, Ref, Rows
 from s2sad.ir.graph import Value
+from s2sad.rules import lookup
 from s2sad.rules import lookup
 
 MISSING = object()
@@ -46,12 +47,29 @@ def entries(reader: Reader, value: Any) -> dict[Any, Any]:
     return dict(reader.state.content(value))
 
 
+def _holds_rows(reader: Reader, whole: Any, key: Any = None) -> bool:
+    """Whether `whole` is a list that is kept as an array, or has to be for `key` to index it."""
+    if not isinstance(whole, Box) or whole.kind is not list:
+        return False
+    return isinstance(reader.state.content(whole), Rows) or isinstance(reader.inputs.concrete(key), Value)
+
+
 def get_item(reader: Reader, whole: Any, key: Any) -> Any:
     if isinstance(whole, Ref):
         return arrays.subscript(reader, whole, key)
     kind = kind_of(whole)
     if kind not in (list, dict, str) and not isinstance(whole, tuple):
-        return reader.call(class_attribute(reader, whole, "__getitem__"), key)
+        rule = lookup(getattr(kind, "__getitem__", None))
+        return reader.call(
+            Bound(rule.function, (whole,)) if rule else class_attribute(reader, whole, "__getitem__"), key
+        )
+    if kind is not dict and not isinstance(key, slice):
+        if isinstance(whole, Outside) and (table := reader.inputs.table(whole)) and isinstance(key, Value):
+            return arrays.subscript(reader, table, key)
+        if _holds_rows(reader, whole, key):
+            return lists.get(reader, whole.cell, key)
+        if isinstance(reader.inputs.concrete(key), Value):
+            return lists.look_up(reader, items_of(reader, whole), key)
     key = _key(reader, key)
     try:
         if isinstance(whole, Outside) and not isinstance(key, slice):
@@ -68,6 +86,8 @@ def get_item(reader: Reader, whole: Any, key: Any) -> Any:
 def set_item(reader: Reader, whole: Any, key: Any, value: Any) -> None:
     if isinstance(whole, Ref):
         return arrays.store(reader, whole, key, value)
+    if _holds_rows(reader, whole, key):
+        return lists.put(reader, whole.cell, key, value)
     key = _key(reader, key)
     reader.call(
         Method(whole, "__setitem__"), key, items_of(reader, value) if isinstance(key, slice) else value
@@ -113,6 +133,8 @@ def get_attribute(reader: Reader, whole: Any, name: str) -> Any:
         return arrays.attribute(reader, whole, name)
     if kind in (list, dict, tuple):
         return Method(whole, name)
+    if isinstance(whole, str) and name == "format":
+        return Bound(effects.formatted, (whole,))
     if whole is np.add and name == "at":
         return arrays.add_at
     if isinstance(whole, tuple) and name in getattr(kind, "_fields", ()):
@@ -177,6 +199,8 @@ _WRITING = {"append", "extend", "insert", "pop", "reverse", "clear", "update", "
 def _call_method(reader: Reader, method: Method, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     """Run the method on a real container of abstract values."""
     owner, name, kind = method.owner, method.name, kind_of(method.owner)
+    if name == "append" and len(args) == 1 and _holds_rows(reader, owner):
+        return lists.append(reader, owner.cell, args[0])
     writes = name in _WRITING and isinstance(owner, Box)
     if kind not in (list, dict) or not (writes or name in _READING):
         raise NotStatic(f"the method {name} of {describe(owner)} that was made outside")

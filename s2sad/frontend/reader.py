@@ -14,9 +14,10 @@ from s2sad.errors import Location, NotStatic
 from s2sad.frontend.inputs import Inputs
 from s2sad.frontend.scopes import Frame
 from s2sad.frontend.state import State
-from s2sad.frontend.values import Box, Outside, Ref, same_kind
+from s2sad.frontend.values import Box, Outside, Ref, Rows, same_kind
 from s2sad.ir.builder import cursor
 from s2sad.ir.graph import Block
+from s2sad.rules.indexing import read
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -62,6 +63,8 @@ class Reader:
         self.frames: list[Frame] = []
         self.regions = 0
         self.steps = 0
+        self.ignored: set[str] = set()
+        """The floating-point errors that `np.errstate` silences anywhere."""
 
     @property
     def frame(self) -> Frame:
@@ -130,7 +133,10 @@ class Reader:
         if isinstance(value, tuple):
             return same_kind(value, [self.lowered(item, holders) for item in value])
         if isinstance(value, Box) and value.kind is list:
-            return [self.lowered(item, holders) for item in self.state.content(value)]
+            items = self.state.content(value)
+            if isinstance(items, Rows):
+                return read(items.buffer, items.path)
+            return [self.lowered(item, holders) for item in items]
         if isinstance(value, Outside) and type(value.object) is list:
             return [self.lowered(self.inputs.item(value, k), holders) for k in self.inputs.keys(value)]
         if isinstance(value, slice):

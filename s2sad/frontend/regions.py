@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 from collections.abc import Callable, Hashable
 from typing import Any
 
+import gast
+
 from s2sad.errors import NotStatic
-from s2sad.frontend.merging import Merger
+from s2sad.frontend import lists
+from s2sad.frontend.merging import Merger, Slot
 from s2sad.frontend.reader import Reader, describe, is_constant
-from s2sad.frontend.state import Changes
-from s2sad.frontend.values import UNBOUND, Box, Cell, Diverges, Outside, Ref, Span
+from s2sad.frontend.state import Changes, readable
+from s2sad.frontend.values import UNBOUND, Box, Cell, Diverges, Growing, Outside, Ref, Rows, Span
 from s2sad.ir.builder import Copier, add_op, as_value, building
-from s2sad.ir.control import IF, LOOP
+from s2sad.ir.control import IF, LOOP, STATEMENT
 from s2sad.ir.graph import Block, Value, apply
 from s2sad.ir.types import INT, Form
 
 Thunk = Callable[[], Any]
+Body = Callable[[Any], None]
 Optional = Callable[[Any], bool]
 """Whether a variable that only some paths bind may be read afterwards."""
 
@@ -32,12 +37,28 @@ def truth(reader: Reader, value: Any) -> bool | Value:
     if isinstance(value, Value):
         return value if value.number.kind == "b" else apply(operator.ne, value, 0)
     if isinstance(value, Box) and value.kind in (list, dict):
-        return bool(reader.state.content(value))
+        content = reader.state.content(value)
+        return truth(reader, content.count) if isinstance(content, Rows) else bool(content)
     if isinstance(value, Outside) and type(value.object) in (list, dict):
         return bool(reader.inputs.length(value))
     if isinstance(value, tuple) or is_constant(value):
         return bool(value)
     raise NotStatic(f"the truth of {describe(value)}")
+
+
+def condition(reader: Reader, node: Any, position: int = 0) -> bool | Value:
+    """The truth of an expression, whose value is not needed."""
+    if isinstance(node, gast.UnaryOp) and isinstance(node.op, gast.Not):
+        return negation(condition(reader, node.operand))
+    if not isinstance(node, gast.BoolOp):
+        return truth(reader, reader.read(node))
+    first = condition(reader, node.values[position])
+    if position == len(node.values) - 1:
+        return first
+    rest = functools.partial(condition, reader, node, position + 1)
+    paths = (rest, lambda: False) if isinstance(node.op, gast.And) else (lambda: True, rest)
+    result: bool | Value = readable(branch(reader, first, *paths))
+    return result
 
 
 def negation(condition: bool | Value) -> bool | Value:
@@ -97,7 +118,7 @@ def branch(
 def loop(
     reader: Reader,
     span: Span,
-    body: Callable[[Value], None],
+    body: Body,
     test: Thunk | None,
     optional: Optional,
     name: str,
@@ -119,6 +140,20 @@ def loop(
         keys = list(dict.fromkeys([*keys, *_keys(reader, changes)]))
         sides = [{}, head.merged, head.merged | changes]
         merger = Merger(state, sides, owner).run(keys, optional)
+        grown = {
+            k: v.model for k, v in merger.merged.items() if isinstance(v, Growing) and v.model and k in keys
+        }
+        if grown := {key: model for key, model in grown.items() if type(state.get(key)) is tuple}:
+            return _with_lists(
+                reader,
+                span,
+                body,
+                grown,
+                changes,
+                lambda body: loop(reader, span, body, test, optional, name),
+            )
+        if test is None and reader.inputs.may_speculate and any(map(_widens, merger.slots)):
+            return loop(reader, _peeled(reader, span, body), body, test, optional, name)
         if merger.repeats(head, 1, older):
             break
         head = merger
@@ -129,6 +164,66 @@ def loop(
     after = Merger(state, sides, object()).run(keys, optional)
     add_op(LOOP, [span.start, span.stop, span.step, *firsts], [s.value for s in after.slots], [block, *tests])
     state.update(after.merged)
+
+
+def _with_lists(
+    reader: Reader,
+    span: Span,
+    body: Body,
+    grown: dict[Any, Any],
+    changes: Changes,
+    again: Callable[[Body], None],
+) -> None:
+    """Read a loop `again`, with the lists that grow in it as arrays."""
+    state, budgets = reader.state, {}
+    for cell, model in grown.items():
+        if model.dtype is None or model.form is Form.ANY:
+            raise NotStatic("a list of items whose type is known only at run time")
+        room = 0
+        if (
+            span.stop is not None
+            and type(changes[cell]) is tuple
+            and len(changes[cell]) > len(state.get(cell))
+        ):
+            budgets[cell] = len(changes[cell]) - len(state.get(cell))
+            trips = count_of(reader, span)
+            trips = trips if isinstance(trips, Value) and trips.number.extent else reader.call(max, trips, 0)
+            room = trips if budgets[cell] == 1 else reader.call(operator.mul, trips, budgets[cell])
+        lists.convert(reader, cell, model, room)
+
+    def budgeted(index: Any) -> None:
+        state.update({cell: readable(state.get(cell))._replace(budget=n) for cell, n in budgets.items()})
+        body(index)
+        state.update({cell: readable(state.get(cell))._replace(budget=None) for cell in budgets})
+
+    again(budgeted)
+
+
+def _widens(slot: Slot) -> bool:
+    """Whether a variable starts as a scalar and becomes an array, as in `total = 0; total += row`."""
+    first, _, last = slot.sides
+    return bool(first and last and not first[0].mutable and last[0].number.form is Form.ARRAY)
+
+
+def _peeled(reader: Reader, span: Span, body: Body) -> Span:
+    """Do the first trip apart, which settles the ranks, on the bet that there is one. Gives the others."""
+    reader.inputs.speculated = True
+    empty = reader.call(operator.le, count_of(reader, span), 0)
+    with building(Block()) as lost:
+        add_op(STATEMENT, [], source="raise NotImplementedError('a loop makes no trip')", raises=True)
+    add_op(IF, [empty], [], [lost, Block()])
+    body(span.start)
+    return Span(reader.call(operator.add, span.start, span.step), span.stop, span.step)
+
+
+def count_of(reader: Reader, span: Span) -> Any:
+    """How many items a span has; it may be negative where there are none."""
+    starts_at_zero = isinstance(span.start, int) and span.start == 0
+    stretch = span.stop if starts_at_zero else reader.call(operator.sub, span.stop, span.start)
+    if isinstance(span.step, int) and abs(span.step) == 1:
+        return stretch if span.step == 1 else reader.call(operator.neg, stretch)
+    steps = reader.call(operator.floordiv, reader.call(operator.neg, stretch), span.step)
+    return reader.call(operator.neg, steps)
 
 
 def _test(reader: Reader, params: list[Value], test: Thunk) -> Block:

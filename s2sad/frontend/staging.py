@@ -15,7 +15,7 @@ from s2sad.frontend.effects import check
 from s2sad.frontend.iteration import items_of
 from s2sad.frontend.reader import Reader, describe, is_constant
 from s2sad.frontend.state import SPOILED, readable
-from s2sad.frontend.values import UNBOUND, Box, Cell, Diverges, Outside, Ref
+from s2sad.frontend.values import UNBOUND, Box, Cell, Diverges, Outside, Ref, Rows
 from s2sad.ir.builder import Copier, as_value, building, emit
 from s2sad.ir.graph import Block, Const, Value
 from s2sad.ir.types import BOOL, F64, Form, type_of
@@ -202,12 +202,14 @@ def _arrays(reader: Reader, value: Any) -> Iterator[Ref]:
         yield value
     elif isinstance(value, (tuple, Box)):
         content = value if isinstance(value, tuple) else reader.state.content(value)
-        for child in content.values() if isinstance(content, dict) else content:
+        for child in (
+            () if isinstance(content, Rows) else content.values() if isinstance(content, dict) else content
+        ):
             yield from _arrays(reader, child)
 
 
 def _check_changes(reader: Reader, changes: dict[Any, Any], arguments: set[Cell]) -> None:
-    """A derivative undoes the writes to its arguments. Any other write has to last, which a graph cannot do."""
+    """A derivative undoes the writes to its arguments. Any other would have to outlast the graph."""
     for key, content in changes.items():
         if reader.state.get(key) is UNBOUND:
             continue

@@ -9,9 +9,10 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from s2sad.ir.graph import Value
+from s2sad.ir.types import symbol
 
 _serials = itertools.count()
 
@@ -71,6 +72,30 @@ class Poison:
     """Something that is known only at run time. It is harmless until it is read."""
 
     cause: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Growing(Poison):
+    """The content of a list whose length depends on the path taken."""
+
+    model: Any = None
+    """The type of an item."""
+
+
+class Rows(NamedTuple):
+    """The content of a list whose items are the first `count` rows of an array."""
+
+    buffer: Value
+    count: Any  # type: ignore[assignment]
+    budget: Any
+    """How many more appends this trip of a loop has room for; None where an append has to make room."""
+
+    @property
+    def path(self) -> list[tuple[Any, ...]]:
+        """The part of the buffer that is in use."""
+        count = self.count
+        extent = count.number.extent or symbol(count) if isinstance(count, Value) else count
+        return [] if extent == self.buffer.sizes[0] else [(slice(None, count),)]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -19,7 +19,10 @@ def hoist(block: Block) -> None:
             body = op.regions[0]
             varying = set(body.params)
             inner, body.ops = body.ops, []
+            firsts = {param: first for first, param, _, _ in carried(op) if param.type == first.type}
             for candidate in inner:
+                if candidate.primitive is SHAPE:
+                    candidate.operands = [firsts.get(value, value) for value in candidate.operands]
                 if _cannot_fail(candidate) and varying.isdisjoint(candidate.operands):
                     block.ops.append(candidate)
                 else:
