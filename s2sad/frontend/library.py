@@ -192,7 +192,9 @@ def _by_rule(reader: Reader, rule: Rule, args: Args, kwargs: dict[str, Any]) -> 
             ways += [lambda: staged(rule.primitive), lambda: staged(rule.primitive, concrete=True)]
     if rule.pure:
         ways.append(lambda: staged(written))
-    if rule.composite and not (rule.jvp or rule.vjp) and _fits(rule.composite, args, kwargs):
+    # A definition may call its own function in a simpler form. Deeper than that, it would never end.
+    nested = sum(frame.function is rule.composite and not frame.parent for frame in reader.frames) > 1
+    if rule.composite and not (rule.jvp or rule.vjp or nested) and _fits(rule.composite, args, kwargs):
         ways.append(lambda: inline(reader, rule.composite, args, kwargs))
         ways.append(
             lambda: inline(

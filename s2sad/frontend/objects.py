@@ -17,7 +17,7 @@ from s2sad.frontend.reader import Reader, callee, describe, is_constant
 from s2sad.frontend.state import readable
 from s2sad.frontend.values import Bound, Box, Outside, Ref, Rows
 from s2sad.ir.graph import Value
-from s2sad.rules import lookup
+from s2sad.ir.types import Form
 from s2sad.rules import lookup
 
 MISSING = object()
@@ -57,6 +57,8 @@ def _holds_rows(reader: Reader, whole: Any, key: Any = None) -> bool:
 def get_item(reader: Reader, whole: Any, key: Any) -> Any:
     if isinstance(whole, Ref):
         return arrays.subscript(reader, whole, key)
+    if isinstance(whole, Value) and getattr(whole.type, "form", None) is Form.NUMPY:
+        return arrays.subscript(reader, reader.call(np.asarray, whole), key)
     kind = kind_of(whole)
     if kind not in (list, dict, str) and not isinstance(whole, tuple):
         rule = lookup(getattr(kind, "__getitem__", None))

@@ -281,10 +281,14 @@ def expand_dims(a: Value, axis: Any) -> Value:
 
 
 @primitive(np.squeeze)
-def squeeze(a: Value, axis: Any) -> Value:
+def squeeze(a: Value, axis: Any = None) -> Value:
     axes = static(axis)
+    if axes is None:
+        axes = tuple(k for k, n in enumerate(a.sizes) if n == 1 or not isinstance(n, int))
     dropped = {axis_of(a, axis) for axis in (axes if isinstance(axes, tuple) else (axes,))}
     if any(a.sizes[k] != 1 for k in dropped):
         raise NotStatic("the length of the squeezed axis is known only at run time")
+    if not dropped:
+        return a
     index = tuple(0 if k in dropped else ALL for k in range(max(dropped) + 1))
     return read(a, [index + (Ellipsis,) * (len(dropped) == a.rank)])
