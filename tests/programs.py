@@ -69,6 +69,9 @@ PLAIN = {
         "max({S}, {S})", "min({S}, {S})", "({S} if {C} else {S})", "{m}[{j}, {j}]", "{m}[{j}][{j}]",
         "{t}[0]", "{l}[{j}]", "{l}[-1]", "{d}['a']", "{p}.right", "sum({l})", "np.dot({H}, {H})", "{v}[-1]",
         "sum({v}[k] * {S} for k in range(3))", "{scalar}({V}, {V}, {S})", "TABLE[{i}]", "{n}",
+        "np.sum({v}[:{i}])", "np.sum({v}[{i}:] ** 2)", "{v}[{i} - 2]", "{b}[{j}][{i}]", "{g}({S})",
+        "len({v})",
+        "np.linalg.norm({V} + TABLE)", "({S} * ({C}))", "{v}[np.argmax({V} + TABLE)]", "np.prod(np.cos({H}))",
     ],
     "V": [
         "{v}", "{v}", "({V} * {S})", "({V} + {V})", "({V} * {V})", "({S} - {V})", "np.sin({V})", "{v}[::-1]",
@@ -76,6 +79,7 @@ PLAIN = {
         "np.concatenate([{H}, {H}])", "{m}.ravel()", "{m}.T.ravel()", "{m}.reshape(4)", "{v}[[0, 0, 3, 1]]",
         "np.where({V} > {K}, {V}, {S})", "np.maximum({V}, {V})", "np.cumsum({V})", "np.asarray({v})",
         "({v} if {C} else {V})", "{t}[1]", "{d}['v']", "{vector}({V}, {V}, {S})", "np.full(4, {S}, float)",
+        "{b}[{j}]", "np.zeros_like({v})", "np.array({v})", "{m}.flatten()", "(+{v})", "({V} * 1)", "{v}[:]",
     ],
     "H": [
         "{h}", "{v}[:2]", "{v}[1:3]", "{v}[::2]", "{v}[3:1:-1]", "{m}[{j}]", "{m}[:, {j}]", "({M} @ {H})",
@@ -90,6 +94,7 @@ PLAIN = {
         "-0.9 < {S} < 0.8", "np.any({V} > 1.1)",
     ],
     "L": ["[{S}, {S}]", "[{S}] * 2", "{l}", "[{S} * e for e in {l}]"],
+    "B": ["[{V}, {V}]", "[{v}] * 2", "{b}", "{b}[::-1]"],
     "T": ["({S}, {V})"],
     "D": ["dict(a={S}, v={V})", "{d}"],
     "P": ["Pair({S}, {S})"],
@@ -112,12 +117,19 @@ PLAIN = {
         "for {!s} in {v}:\n{loop}", "for {!i}, {!s} in enumerate({l}):\n{loop}",
         "{!w} = 0\nwhile {w} < 3 and {C}:\n    {w} += 1\n{loop}", "if {C}:\n    {exit}",
         "if {C}:\n    {exit}",
+        "if {C}:\n{block}\n    {exit}", "for {!i} in range({R}):\n{loop}", "{v}[{i}:] = {S}",
+        "{m}.T[{j}] += {H}",
+        "for {!s}, {!h} in zip({H}, {m}):\n{loop}", "for {!v} in {b}:\n{loop}", "{v}[:{i}] *= np.cos({S})",
+        "for {!s} in reversed({l}):\n{loop}", "{+b} = {B}", "{b}[{j}] = {V}", "{h} = {H}", "{m} = {M}",
+        "{l} = {L}", "{v}[::-1] = {v}", "{m}[:] = {m}.T", "{m} += {m}.T", "{v}[{i}] = {v}[{i}]",
+        "{!w} = 0\nwhile True:\n    {w} += 1\n    if {w} > 2:\n        break\n{loop}",
+        "{!g} = lambda z, y={S}: math.sin(z * y) + {s}",
     ],
     "R": ["3", "1, 4", "3, -1, -2", "0", "{i}"],
 }
 WILD = {
     "S": [
-        "{o}.energy", "({o} + {S}).level", "descend({S}, {S}, {i})", "{g}({S})", "{q}[-1]", "sum({q})",
+        "{o}.energy", "({o} + {S}).level", "descend({S}, {S}, {i})", "{q}[-1]", "sum({q})",
         "sorted({V})[1]", "max({V}, key=abs)", "sum(map(math.sin, {V}))", "sum(decaying({v}, {S}))",
         "functools.reduce(lambda a, b: math.sin(a) * b, {V})", "({S} or {S})", "np.sum({a})",
         "(lambda *a, **k: a[-1] * k['b'])(*{H}, b={S})", "abs(complex({S}, 1.0) * {S})", "{v}.tolist()[{i}]",
@@ -133,7 +145,7 @@ WILD = {
         "{q}.reverse()",
         "{+a} = 0", "{a} = {a} + {V}", "{a} = np.sum({a}) * {S}", "{a} += {S}", "{s}, *_, {s} = {V}",
         "{v}.sort()",
-        "{v}.fill({S})", "{s} = ({s} := {S}) * {s}", "{!g} = lambda z, y={S}: math.sin(z * y) + {s}",
+        "{v}.fill({S})", "{s} = ({s} := {S}) * {s}",
         "def {!g}(z):\n    nonlocal {=s}\n    {=s} = math.cos({=s} + z)\n    return z * {=s}",
         "try:\n{block}\n    {s} = math.log({S} + 0.013)\n{block}\nexcept ValueError:\n{block}",
         "try:\n{block}\nfinally:\n    {v}[{i}] = {S}", "with damped({v}, {S}) as {s}:\n{block}",
@@ -143,13 +155,14 @@ WILD = {
 # fmt: on
 
 _FIELD = re.compile(r"\{([+!=]?)(\w+)\}")
-_KINDS = "svhmltdpnoqag"
+_KINDS = "svhmlbtdpnoqag"
 _SUMMARIES = {
     "s": "{}",
     "v": "{} @ TABLE",
     "h": "{} @ TABLE[:2]",
     "m": "{0}[0, 1] - np.sum({0})",
     "l": "{0}[0] - 2 * {0}[1]",
+    "b": "{0}[0] @ {0}[1]",
     "d": "{0}['a'] * {0}['v'][2]",
     "o": "{}.energy",
     "q": "sum({})",
@@ -160,13 +173,13 @@ _SUMMARIES = {
 class _Writer:
     """Writes one function."""
 
-    def __init__(self, draw, grammar, helpers, parameters, result):
-        self.draw, self.grammar, self.result = draw, grammar, result
+    def __init__(self, between, grammar, helpers, parameters, result):
+        self.between, self.grammar, self.result = between, grammar, result
         self.names = {kind: [] for kind in _KINDS + "iw"} | helpers | parameters
         self.count, self.nesting, self.loops = 0, 0, 0
 
     def pick(self, options):
-        return options[self.draw(st.integers(0, len(options) - 1))]
+        return options[self.between(0, len(options) - 1)]
 
     def allowed(self, template, depth):
         for mark, field in _FIELD.findall(template):
@@ -199,7 +212,7 @@ class _Writer:
             if mark == "=" or name == "w":
                 return fixed.get(name) or fixed.setdefault(name, self.pick(self.names[name]))
             if name in ("block", "loop"):
-                return self.block(self.draw(st.integers(1, 3)), counters if name == "loop" else [])
+                return self.block(self.between(1, 3), counters if name == "loop" else [])
             return self.field(name, depth - 1)
 
         text = _FIELD.sub(field, template)
@@ -222,7 +235,7 @@ class _Writer:
         for name in counters:
             self.names[name[0]].append(name)
         self.nesting, self.loops = self.nesting + (last is None), self.loops + loop
-        lines = [self.expand("statement", self.draw(st.integers(1, 3))) for _ in range(length)]
+        lines = [self.expand("statement", self.between(1, 3)) for _ in range(length)]
         lines += [last()] if last else []
         self.names, self.nesting, self.loops = outside, self.nesting - (last is None), self.loops - loop
         return "\n".join(f"    {line}" for line in "\n".join(lines).split("\n"))
@@ -231,22 +244,24 @@ class _Writer:
         if self.result == "V":
             return f"return {self.expand('V', 1)}"
         terms = [text.format(name) for kind, text in _SUMMARIES.items() for name in self.names[kind]]
-        kept = [f"np.sin({term})" for term in terms if self.draw(st.integers(0, 3)) < 3]
+        kept = [f"np.sin({term})" for term in terms if self.between(0, 3) < 3]
         return "return " + " + ".join(kept or [self.expand("S", 2)])
+
+
+def program(between, plain):
+    """The text of a module, apart from `PRELUDE`. `between(low, high)` makes each choice."""
+    grammar = {key: PLAIN.get(key, []) + ([] if plain else 2 * WILD.get(key, [])) for key in PLAIN | WILD}
+    helpers, parts = {"scalar": [], "vector": []}, []
+    for k in range(between(0, 2)):
+        kind = ("scalar", "vector")[between(0, 1)]
+        writer = _Writer(between, grammar, helpers, {"v": ["u", "w"], "s": ["c"]}, kind[0].upper())
+        parts.append(f"def helper{k}(u, w, c):\n{writer.block(between(0, 3), last=writer.returned)}")
+        helpers = {**helpers, kind: [*helpers[kind], f"helper{k}"]}
+    writer = _Writer(between, grammar, helpers, {"v": ["x"], "s": ["s"]}, "S")
+    parts.append(f"def f(x, s):\n{writer.block(between(2, 10), last=writer.returned)}")
+    return "\n\n\n".join(parts) + "\n"
 
 
 @st.composite
 def programs(draw, plain):
-    """The text of a module, apart from `PRELUDE`."""
-    grammar = {key: PLAIN.get(key, []) + ([] if plain else 2 * WILD.get(key, [])) for key in PLAIN | WILD}
-    helpers, parts = {"scalar": [], "vector": []}, []
-    for k in range(draw(st.integers(0, 2))):
-        kind = draw(st.sampled_from(["scalar", "vector"]))
-        writer = _Writer(draw, grammar, helpers, {"v": ["u", "w"], "s": ["c"]}, kind[0].upper())
-        parts.append(
-            f"def helper{k}(u, w, c):\n{writer.block(draw(st.integers(0, 3)), last=writer.returned)}"
-        )
-        helpers = {**helpers, kind: [*helpers[kind], f"helper{k}"]}
-    writer = _Writer(draw, grammar, helpers, {"v": ["x"], "s": ["s"]}, "S")
-    parts.append(f"def f(x, s):\n{writer.block(draw(st.integers(2, 10)), last=writer.returned)}")
-    return "\n\n\n".join(parts) + "\n"
+    return program(lambda low, high: draw(st.integers(low, high)), plain)

@@ -207,7 +207,7 @@ class Callbacks:
         changed = [_Slots(slots.holder, slots.names) for slots in self._holders]
         written = [(array, array.copy(), mask) for array, mask in self._written]
         try:
-            with contextlib.redirect_stdout(_Muted(sys.stdout)):  # type: ignore[type-var]
+            with contextlib.redirect_stdout(_Muted(sys.stdout)):
                 result = through(function)(*args)
         finally:
             for slots in changed:

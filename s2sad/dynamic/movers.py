@@ -19,7 +19,7 @@ from s2sad.activity.levels import is_inexact, note_write, owner, through
 from s2sad.activity.origins import name_of
 from s2sad.activity.reach import is_active, reached
 from s2sad.activity.refusals import refuse, refuse_call
-from s2sad.dynamic.dispatch import has_options, with_options
+from s2sad.dynamic.dispatch import by_rule, has_options, with_options
 from s2sad.dynamic.memory import as_array, as_scalar, is_foreign, load, refuse_foreign, store
 from s2sad.dynamic.native import call_free
 from s2sad.dynamic.signatures import Args, Keywords, parameters_of
@@ -184,6 +184,17 @@ def _shuffle(generator: Any, x: Any, **options: Any) -> None:
 @stands_in(stride_tricks.as_strided)
 def _as_strided(x: Any, *args: Any, **kwargs: Any) -> Any:
     return stride_tricks.as_strided(as_array(x), *args, **kwargs)
+
+
+@stands_in(np.einsum)
+def _einsum(*args: Any, **kwargs: Any) -> Any:
+    """With one operand and nothing to sum, it returns a view, which may be written to."""
+    arrays = [arg for arg in args if type(arg) is np.ndarray]
+    if len(arrays) == 1 and "out" not in kwargs and len(args) <= 3:
+        result = np.einsum(*args, **kwargs)
+        if type(result) is np.ndarray and root_of(result) is root_of(arrays[0]):
+            return result
+    return by_rule(np.einsum, *args, **kwargs)
 
 
 @stands_in(np.concatenate)

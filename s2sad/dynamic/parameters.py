@@ -6,6 +6,7 @@ outside solve for its slopes by these parameters, and the innermost multiplies t
 
 from __future__ import annotations
 
+import functools
 import operator
 from typing import Any
 
@@ -16,6 +17,7 @@ from s2sad.activity.layout import may_repeat, root_of
 from s2sad.activity.levels import Level, fresh, is_complex, share, state, through, under
 from s2sad.activity.reach import numbers_within
 from s2sad.dynamic.forward import Forward
+from s2sad.dynamic.memory import load
 
 
 def _variables(level: Level, roots: Any) -> list[Any]:
@@ -48,9 +50,16 @@ class Parameters:
                 max((float(np.max(r, initial=0, where=np.isfinite(r))) for r in ratios), default=0) or 1.0
             )
             self._directions = [self.outside(operator.truediv, dot, self._step) for dot in dots]
-            self.count = min(len(dots), 1)
+            self._units = np.ones(min(len(dots), 1))
         else:
-            self.count = sum(np.size(v) * (1 + is_complex(v)) for v in self._variables)
+            sizes = [np.ravel(_size(v)) for v in self._variables for _ in range(1 + is_complex(v))]
+            self._units = np.concatenate([np.zeros(0), *sizes])
+        self.count = len(self._units)
+
+    @functools.cached_property
+    def units(self) -> Any:
+        """A row for each parameter, with the steps that move it by one unit."""
+        return np.diag(self._units)
 
     def outside(self, function: Function, *args: Any) -> Any:
         """Call `function` so that only the levels outside differentiate it."""
@@ -78,18 +87,17 @@ class Parameters:
         assert level is not None
         for k, variable in enumerate(self._variables):
             if self._directions:
-                moved = through(operator.mul)(through(operator.getitem)(steps, 0), self._directions[k])
+                moved = through(operator.mul)(load(steps, 0), self._directions[k])
             else:
-                places = np.arange(np.size(variable) * (1 + is_complex(variable))) + start
-                start += places.size
-                parts = [
-                    through(operator.getitem)(steps, p)
-                    for p in places.reshape(1 + is_complex(variable), *np.shape(variable))
-                ]
-                whole = (
-                    parts[0]
-                    if len(parts) == 1
-                    else through(operator.add)(parts[0], through(operator.mul)(1j, parts[1]))
-                )
-                moved = through(operator.mul)(whole, _size(variable))
+                moved, start = _part(steps, start, variable)
+                if is_complex(variable):
+                    imaginary, start = _part(steps, start, variable)
+                    moved = through(operator.add)(moved, through(operator.mul)(1j, imaginary))
             under(level.outer, share, level, variable, moved)
+
+
+def _part(steps: Any, start: int, variable: Any) -> tuple[Any, int]:
+    """The steps from `start` on, shaped like `variable`, and where the next ones begin."""
+    if not isinstance(variable, np.ndarray):
+        return load(steps, start), start + 1
+    return steps[start : start + variable.size].reshape(variable.shape), start + variable.size

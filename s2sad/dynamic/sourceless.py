@@ -19,8 +19,8 @@ _COMPARING = {"__eq__", "__lt__", "__le__", "__gt__", "__ge__", "__hash__", "__s
 
 def stand_in(function: types.FunctionType, error: NoSource) -> Function:
     """What to call for a function that cannot be rewritten."""
-    if "_tuple_new" in function.__globals__ and function.__name__ == "__new__":  # of a named tuple
-        return function
+    if "_tuple_new" in function.__globals__ and function.__name__ in ("__new__", "__init__", "__setattr__"):
+        return function  # of a named tuple, or of one with extra fields, as SciPy's results are
     if function.__code__.co_qualname.startswith("__create_fn__."):  # of a dataclass
         if function.__name__ == "__init__":
             return functools.partial(_initialise, function)
