@@ -24,7 +24,6 @@ from s2sad.jit.terms import (
     Array,
     Counter,
     Load,
-    Role,
     Size,
     Unsupported,
     convert,
@@ -143,9 +142,7 @@ def _reshape(cx: Context, op: Op) -> Lowered:
         return cx.compute(Array(wanted, array.at(*[ZERO] * len(array.shape))), op.result.name)
     base = array.whole or cx.compute(array, op.result.name).whole
     assert base is not None
-    alias = cx.declare(base.name, base.dtype, wanted, Role.ALIAS)
-    alias.base = base
-    return Array.of(alias)
+    return Array.of(cx.alias(base, wanted))
 
 
 def _quotient(cx: Context, total: Size, divisor: Size) -> Size:

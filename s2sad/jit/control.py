@@ -7,6 +7,7 @@ there, unless it wrote to that buffer in place.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from s2sad.ir import control, types
 from s2sad.ir.graph import Block, Op, Value, is_const
@@ -15,7 +16,7 @@ from s2sad.jit.arrays import elementwise
 from s2sad.jit.context import RULES, Context, Lowered, Tape, check_type, dtype_of, lowers
 from s2sad.jit.emitter import LONGEST_AXIS
 from s2sad.jit.indexing import count_steps
-from s2sad.jit.statements import Allocate, Branch, Call, Loop, Statement
+from s2sad.jit.statements import Allocate, Branch, Call, Loop
 from s2sad.jit.terms import (
     FLAG,
     I64,
@@ -45,6 +46,10 @@ class Refused(Exception):
     def __init__(self, ops: list[Op], cause: str) -> None:
         super().__init__(cause)
         self.ops, self.cause = ops, cause
+
+
+class Restart(Exception):
+    """An assumption about shapes has been withdrawn, so lowering has to start again."""
 
 
 def lower_block(cx: Context, block: Block) -> None:
@@ -89,10 +94,48 @@ def _joined(value: Value, pieces: Sequence[Array]) -> Lowered:
     return tuple(Size.of(p.entry) for p in pieces) if isinstance(value.type, types.Shape) else pieces[0]
 
 
-def _move(cx: Context, targets: Sequence[Array], sources: Sequence[Array]) -> None:
+class _Place(NamedTuple):
+    """Where the sides of a branch, or the trips of a loop, leave a value."""
+
+    array: Array
+    resized: tuple[int, ...] = ()
+    """The axes whose lengths are variables that change with it."""
+
+
+def _resizable(cx: Context, base: Buffer, shape: Sequence[Size], axes: tuple[int, ...], depth: int) -> _Place:
+    sizes = list(shape)
+    for axis in axes:
+        variable = Load(cx.declare(f"{base.name or 'size'}_n{axis}", I64))
+        variable.buffer.depth = depth
+        sizes[axis], cx.ranges[variable], cx.magnitudes[variable] = (
+            Size.of(variable),
+            (ZERO, None),
+            LONGEST_AXIS,
+        )
+    return _Place(Array.of(cx.alias(base, sizes) if axes else base), axes)
+
+
+def _move(cx: Context, places: Sequence[_Place], sources: Sequence[Array]) -> None:
     """Assign all at once."""
-    pairs = zip(targets, sources, strict=True)
-    for target, copy in [(target, cx.compute(source)) for target, source in pairs if target != source]:
+    arrays: list[tuple[_Place, Array]] = []
+    scalars: list[tuple[Array, Array]] = []
+    for place, source in zip(places, sources, strict=True):
+        target, there = place.array, source.whole
+        if not target.shape:
+            scalars += [(target, source)] * (target != source)
+        elif target != source:
+            scalars += [
+                (Array((), target.shape[k].atoms[0]), Array((), source.shape[k])) for k in place.resized
+            ]
+            if there is None or target.whole is None or there.storage is not target.whole.storage:
+                arrays.append((place, cx.compute(source)))
+    scalars = [(target, cx.compute(source)) for target, source in scalars]
+    for (target, resized), copy in arrays:
+        if resized and target.whole is not None:
+            cx.add(Allocate(room := cx.alias(target.whole, copy.shape)))
+            target = Array.of(room)
+        cx.assign(target, copy)
+    for target, copy in scalars:
         cx.assign(target, copy)
 
 
@@ -107,46 +150,30 @@ def _branch(cx: Context, op: Op) -> None:
             yielded.append([piece for value in region.results for piece in _pieces(cx, value)])
     models = [(value, dtype) for value in op.results for dtype in _dtypes(value)]
     taken = {a.whole.storage for a, b in zip(*yielded, strict=True) if a == b and a.whole}
-    targets = []
-    for (value, dtype), a, b in zip(models, *yielded, strict=True):
-        targets.append(_meeting_place(cx, suggest(value), dtype, (a, b), sides, taken))
+    places = [
+        _meeting_place(cx, suggest(value), dtype, a, b, taken)
+        for (value, dtype), a, b in zip(models, *yielded, strict=True)
+    ]
     for side, sources in zip(sides, yielded, strict=True):
         with cx.inside(side, branch=True):
-            _move(cx, targets, sources)
+            _move(cx, places, sources)
     cx.add(statement)
     for value in op.results:
-        cx.bind(value, _joined(value, [targets.pop(0) for _ in _dtypes(value)]))
+        cx.bind(value, _joined(value, [places.pop(0).array for _ in _dtypes(value)]))
 
 
 def _meeting_place(
-    cx: Context,
-    name: str,
-    dtype: types.DType,
-    arrays: tuple[Array, Array],
-    sides: Sequence[list[Statement]],
-    taken: set[Buffer],
-) -> Array:
-    """Where both sides of a branch leave one result."""
-    a, b = arrays
+    cx: Context, name: str, dtype: types.DType, a: Array, b: Array, taken: set[Buffer]
+) -> _Place:
     if a == b and a.dtype == dtype and (a.whole or not a.shape):
-        return a
-    if a.shape == b.shape:
-        for buffer in filter(None, map(cx.spare, arrays)):
-            if buffer.dtype == dtype and buffer.storage.depth <= cx.depth and buffer.storage not in taken:
-                taken.add(buffer.storage)
-                return Array.of(buffer)
-        return Array.of(cx.allocate(name, dtype, a.shape))
-    shape = [
-        m if m == n else Size.of(Load(cx.declare("size", I64))) for m, n in zip(a.shape, b.shape, strict=True)
-    ]
-    buffer = cx.declare(name, dtype, shape)
-    for side, array in zip(sides, arrays, strict=True):
-        with cx.inside(side, branch=True):
-            for size, given in zip(shape, array.shape, strict=True):
-                if size != given:
-                    cx.assign(Array((), size.atoms[0]), Array((), given))
-            cx.add(Allocate(buffer))
-    return Array.of(buffer)
+        return _Place(a)
+    axes = tuple(k for k, (m, n) in enumerate(zip(a.shape, b.shape, strict=True)) if m != n)
+    for buffer in filter(None, map(cx.spare, (a, b))):
+        if buffer.dtype == dtype and buffer.storage.depth <= cx.depth and buffer.storage not in taken:
+            taken.add(buffer.storage)
+            return _resizable(cx, buffer, a.shape, axes, cx.depth)
+    buffer = cx.declare(name, dtype, [ZERO] * len(a.shape)) if axes else cx.allocate(name, dtype, a.shape)
+    return _resizable(cx, buffer, a.shape, axes, cx.depth)
 
 
 def _bounds(cx: Context, op: Op) -> tuple[Size, Size, Size]:
@@ -177,9 +204,9 @@ def _count(cx: Context, op: Op) -> Load:
     return counter
 
 
-def _states(cx: Context, op: Op) -> list[list[Array]]:
+def _states(cx: Context, op: Op) -> list[list[_Place]]:
     """For each value that a loop carries, the buffers that hold it, filled for the first trip."""
-    states: list[list[Array]] = []
+    states: list[list[_Place]] = []
     taken: set[Buffer] = set()
     for first, param, _, _ in control.carried(op):
         check_type(param)
@@ -191,8 +218,24 @@ def _states(cx: Context, op: Op) -> list[list[Array]]:
             assert buffer is not None
             buffer.depth += not buffer.shape
             taken.add(buffer.storage)
-            states[-1].append(Array.of(buffer))
+            axes = tuple(k for k, size in enumerate(piece.shape) if size == 0 or (param, k) in cx.resized)
+            place = _resizable(cx, buffer, piece.shape, axes, cx.depth + 1)
+            for axis in axes:
+                cx.assign(Array((), place.array.shape[axis].atoms[0]), Array((), piece.shape[axis]))
+            states[-1].append(place)
     return states
+
+
+def _keep_shape(cx: Context, param: Value, place: _Place, following: Array) -> None:
+    """A carried array is assumed to keep its shape, unless there is a sign that it does not."""
+    for axis, (a, b) in enumerate(zip(place.array.shape, following.shape, strict=True)):
+        change = cx.resolve(b - a)
+        if axis not in place.resized and change != 0:
+            signed = cx.is_nonnegative(change) or cx.is_nonnegative(change * -1)
+            if signed or ONE in (a, b) or not cx.lengths.issuperset(change.atoms):
+                cx.resized.add((param, axis))
+                raise Restart
+            cx.same(a, b)
 
 
 @lowers(control.LOOP)
@@ -200,33 +243,34 @@ def _loop(cx: Context, op: Op) -> None:
     if cx.depth > _DEEPEST:
         raise Unsupported("loops are nested too deeply")
     bounds, counter, states = _bounds(cx, op), _count(cx, op), _states(cx, op)
-    statement = Loop(counter.buffer, bounds, [], None, [])
-    flat = [piece for state in states for piece in state]
+    statement, body = Loop(counter.buffer, bounds, [], None, []), op.regions[0]
+    places = [place for state in states for place in state]
+
+    def bind(values: Sequence[Value]) -> None:
+        for value, state in zip(values, states, strict=True):
+            cx.bind(value, _joined(value, [place.array for place in state]))
 
     def enter(region: Block) -> None:
         cx.bind(region.params[0], Array((), Size.of(counter)))
-        for param, state in zip(region.params[1:], states, strict=True):
-            cx.bind(param, _joined(param, state))
+        bind(region.params[1:])
         lower_block(cx, region)
 
     with cx.inside(statement.body):
-        enter(op.regions[0])
-        following = [piece for value in op.regions[0].results for piece in _pieces(cx, value)]
-        for state, piece in zip(flat, following, strict=True):
-            for a, b in zip(state.shape, piece.shape, strict=True):
-                if a != b and (cx.is_nonnegative(b - a) or cx.is_nonnegative(a - b)):
-                    raise Unsupported("an array changes its shape from one trip to the next")
-                cx.same(a, b)
-        _move(cx, flat, following)
+        enter(body)
+        following = [_pieces(cx, value) for value in body.results]
+        for param, state, pieces in zip(body.params[1:], states, following, strict=True):
+            if state:
+                _keep_shape(cx, param, state[0], pieces[0])
+        _move(cx, places, [piece for pieces in following for piece in pieces])
     for test in op.regions[1:]:
-        pinned, cx.pinned = cx.pinned, cx.pinned | {piece.whole.storage for piece in flat if piece.whole}
+        pinned = cx.pinned
+        cx.pinned = pinned | {place.array.whole.storage for place in places if place.array.whole}
         with cx.inside(statement.test):
             enter(test)
             statement.condition = _condition(cx, test.results[0])
         cx.pinned = pinned
     cx.add(statement)
-    for value, state in zip(op.results, states, strict=True):
-        cx.bind(value, _joined(value, state))
+    bind(op.results)
 
 
 @lowers(control.STATEMENT)

@@ -10,7 +10,7 @@ import contextlib
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 from s2sad.ir.types import DType
 from s2sad.jit.statements import Allocate, Call, Nest, Statement, Store, separated_axes
@@ -46,16 +46,19 @@ def adding(dtype: DType) -> str:
 
 @dataclasses.dataclass
 class Entry:
-    """The integers that a kernel is given, which both passes share."""
+    """The integers that a kernel is given, and what each pass over its graph leaves to the next."""
 
     serials: Iterator[int] = dataclasses.field(default_factory=itertools.count)
     lengths: set[Term] = dataclasses.field(default_factory=set)
     equalities: dict[Term, Size] = dataclasses.field(default_factory=dict)
+    resized: set[tuple[Hashable, int]] = dataclasses.field(default_factory=set)
+    """The axes of carried values that change their length."""
 
 
 class Emitter:
     def __init__(self, entry: Entry) -> None:
         self.serials, self.lengths, self.equalities = entry.serials, entry.lengths, entry.equalities
+        self.resized = entry.resized
         self.blocks: list[list[Statement]] = [[]]
         self.known: list[dict[Term, Term]] = [{}]
         """For each open block, the integers that it has computed and the conditions that it has checked."""
@@ -93,6 +96,9 @@ class Emitter:
     ) -> Buffer:
         return Buffer(next(self.serials), name, dtype, tuple(shape), self.depth, role)
 
+    def alias(self, base: Buffer, shape: Sequence[Size]) -> Buffer:
+        return Buffer(next(self.serials), base.name, base.dtype, tuple(shape), self.depth, Role.ALIAS, base)
+
     def allocate(self, name: str, dtype: DType, shape: Sequence[Size]) -> Buffer:
         """A buffer whose memory is obtained outside all the loops in which its shape stays the same."""
         buffer = self.declare(name, dtype, shape)
@@ -113,7 +119,8 @@ class Emitter:
                 value = Apply(ADD if combine == SUM else combine, (target, value), target.dtype)
                 combine = ""
             renumbered.append(Store(target, value, combine))
-        self.add(Nest(tuple(extents[axis] for axis in kept), renumbered, ordered))
+        if ZERO not in extents:
+            self.add(Nest(tuple(extents[axis] for axis in kept), renumbered, ordered))
 
     def assign(self, target: Array, source: Array, combine: str = "") -> None:
         """Write `source`, which shares no memory with `target`, into it."""

@@ -56,6 +56,9 @@ class Usage:
         for statement in walk(program):
             read = [load.buffer for load in loads(*terms_of(statement))]
             buffers = [*read, *written(statement), *addressed(statement)]
+            if isinstance(statement, Allocate):
+                self.fixed.update(load.buffer for load in loads(*statement.buffer.shape))
+                read, buffers = [], [statement.buffer] * (statement.buffer.role is Role.ALIAS)
             for buffer in dict.fromkeys(buffer.storage for buffer in written(statement)):
                 self.writers[buffer].append(statement)
             self.fixed.update(buffer.storage for buffer in buffers if buffer.role is not Role.SCRATCH)
@@ -192,5 +195,5 @@ def _is_read(buffer: Buffer, usage: Usage) -> bool:
 def _is_needed(statement: Statement, usage: Usage) -> bool:
     if isinstance(statement, Allocate):
         buffer = statement.buffer
-        return buffer.role is Role.TAPE or (buffer.role is Role.SCRATCH and bool(usage.writers[buffer]))
+        return buffer.role is not Role.OUTPUT and (_is_read(buffer, usage) or bool(usage.writers[buffer]))
     return not isinstance(statement, Nest) or bool(statement.stores)

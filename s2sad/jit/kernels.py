@@ -11,7 +11,7 @@ from s2sad.ir.names import suggest
 from s2sad.ir.types import Form
 from s2sad.jit import fusion, inlining, matrices  # noqa: F401  (`matrices` adds its rules)
 from s2sad.jit.context import Context, Lowered, Tape, check_type, dtype_of
-from s2sad.jit.control import lower_block
+from s2sad.jit.control import Restart, lower_block
 from s2sad.jit.emitter import LONGEST_AXIS, Entry
 from s2sad.jit.printing import INDENT, TABLE, Printer, names_in
 from s2sad.jit.statements import Nest, Statement, walk
@@ -36,11 +36,14 @@ class Kernel:
         self.graph, entry = graph, Entry()
         self.cx = Context(graph, entry)
         self.inputs = [self._declare(param) for param in graph.params]
-        known = -1
+        given, known = dict(entry.equalities), -1
         while known < len(entry.equalities):
             known, self.cx = len(entry.equalities), Context(graph, entry)
-            self._bind_inputs()
-            lower_block(self.cx, graph)
+            try:
+                self._bind_inputs()
+                lower_block(self.cx, graph)
+            except Restart:
+                entry.equalities, known = dict(given), -1
         self.rows = 0
 
     def _declare(self, value: Value) -> _Input:
@@ -179,7 +182,7 @@ class _Writer:
             assert buffer is not None
             name, shape = printer.name(buffer), printer.shape(buffer.shape)
             if buffer.role is not Role.OUTPUT:
-                return self._copy_out(wish, name, shape)
+                return self._copy_out(wish, name, shape) + ".view(np.bool_)" * (buffer.dtype == FLAG)
             dtype = "" if buffer.dtype == F64 else f", {dtype_text(buffer.dtype)}"
             self.arrays[buffer] = f"{name} = np.empty({shape}{dtype})"
             return name

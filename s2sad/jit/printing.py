@@ -16,12 +16,15 @@ from s2sad.jit.statements import (
     Loop,
     Nest,
     Statement,
+    Store,
     sources,
     suites,
     terms_of,
     walk,
+    written,
 )
 from s2sad.jit.terms import (
+    FLAG,
     Apply,
     Buffer,
     Counter,
@@ -85,7 +88,8 @@ class Printer:
 
     def program(self, statements: list[Statement], results: Iterable[Term]) -> list[str]:
         terms = [term for statement in walk(statements) for term in terms_of(statement)]
-        shapes = [size for load in loads(*terms) for size in load.buffer.shape]
+        buffers = [load.buffer for load in loads(*terms)] + [b for s in walk(statements) for b in written(s)]
+        shapes = [size for buffer in buffers for size in buffer.shape[1:]]
         self.read = {load.buffer for load in loads(*terms, *shapes, *results)}
         return self.block(statements)
 
@@ -111,10 +115,11 @@ class Printer:
         return buffer in self.read or bool(buffer.shape)
 
     def allocation(self, buffer: Buffer) -> str:
-        row = self.rows.setdefault(buffer, len(self.rows))
+        row = self.rows.setdefault(buffer.storage, len(self.rows))
         if buffer.role is Role.TAPE:
             return f"{self.name(buffer)} = _tape({TABLE}, {row})"
-        return f"{self.name(buffer)} = _buffer({TABLE}, {row}, {dtype_text(buffer.dtype)}, {self.shape(buffer.shape)})"
+        dtype, shape = dtype_text(buffer.dtype), self.shape(buffer.shape)
+        return f"{self.name(buffer)} = _buffer({TABLE}, {row}, {dtype}, {shape})"
 
     def shape(self, sizes: Sequence[Size]) -> str:
         return f"({', '.join(map(self.expression, sizes))}{',' * (len(sizes) == 1)})"
@@ -152,6 +157,8 @@ class _Loops:
         self.after: list[list[str]] = [[] for _ in range(self.rank + 1)]
         self.changing = {store.target.buffer.storage for store in nest.stores}
         self.named: dict[Term, str] = {}
+        self.totals: dict[Load, str] = {}
+        """The variables in which reductions run, until their loops end."""
         self.levels: dict[Term, int] = {}
         self.uses: collections.Counter[Term] = collections.Counter()
         for store in nest.stores if share else ():
@@ -189,6 +196,9 @@ class _Loops:
             self.before[own].append(tidy(f"{self.named[term]} = {text}"))
         return self.named[term]
 
+    def place(self, load: Load, level: int) -> str:
+        return self.printer.name(load.buffer) + (f"[{self.spell(load.offset, level)}]" if load.at else "")
+
     def compose(self, term: Term, level: int) -> str:
         if isinstance(term, Apply):
             used = [f"{{{k}}}" in term.template for k in range(len(term.arguments))]
@@ -196,7 +206,7 @@ class _Loops:
                 *(self.spell(a, level) if u else "" for a, u in zip(term.arguments, used, strict=True))
             )
         if isinstance(term, Load):
-            return f"{self.printer.name(term.buffer)}[{self.spell(term.offset, level)}]"
+            return self.place(term, level) + " != 0" * (term.dtype == FLAG)
         assert isinstance(term, Size)
         outer = Size({fs: w for fs, w in term.parts.items() if fs and max(map(self.level, fs)) < level})
         texts = [] if outer == 0 else [f"+ {self.spell(outer, level)}"]
@@ -209,31 +219,25 @@ class _Loops:
             texts.append(f"{'-' if weight < 0 else '+'} {' * '.join(spelled)}")
         return " ".join(texts).removeprefix("+ ")
 
-    def lines(self) -> list[str]:
-        totals: dict[Load, str] = {}
-        for target, value, combine in self.nest.stores:
-            text = self.spell(value, self.rank)
-            level = max(map(self.level, target.at), default=0)
-            if target in totals:
-                place = totals[target]
-            else:
-                place = (
-                    self.compose(target, level if combine else self.rank)
-                    if target.at
-                    else self.spell(target, 0)
-                )
-            if combine and target.at and level < self.rank and target not in totals:
-                totals[target] = self.printer.fresh("total")
-                self.before[level].append(tidy(f"{totals[target]} = {place}"))
-                self.after[level].append(tidy(f"{place} = {totals[target]}"))
-                place = totals[target]
-            text = combine.format(place, text) if combine else text
-            self.before[self.rank].append(
-                _assignment(place, text) if self.printer.is_read(target.buffer) else tidy(text)
-            )
-            storage = target.buffer.storage
-            for term in [t for t in self.named if self.level(t) == self.rank and storage in sources(t)]:
+    def store(self, store: Store) -> None:
+        target, value, combine = store
+        text = self.spell(value, self.rank)
+        level = max(map(self.level, target.at), default=0)
+        if combine and target.at and level < self.rank and target not in self.totals:
+            total = self.totals[target] = self.printer.fresh("total")
+            self.before[level].append(tidy(f"{total} = {self.compose(target, level)}"))
+            self.after[level].append(tidy(f"{self.place(target, level)} = {total}"))
+        place = self.totals.get(target) or self.place(target, self.rank)
+        text = combine.format(place, text) if combine else text
+        line = _assignment(place, text) if self.printer.is_read(target.buffer) else tidy(text)
+        self.before[self.rank].append(line)
+        for term in [term for term in self.named if self.level(term) == self.rank]:
+            if target.buffer.storage in sources(term):
                 del self.named[term]
+
+    def lines(self) -> list[str]:
+        for store in self.nest.stores:
+            self.store(store)
         lines = self.before[self.rank] + [self.hint()] * bool(self.rank)
         for axis in reversed(range(self.rank)):
             head = f"for {self.printer.counter(axis)} in range({self.printer.expression(self.nest.extents[axis])}):"

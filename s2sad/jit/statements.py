@@ -104,8 +104,10 @@ def written(statement: Statement) -> list[Buffer]:
 
 
 def sources(*terms: Term) -> set[Buffer]:
-    """The memory that terms depend on. A slot lasts only until its tape moves."""
-    return _storages(load.buffer for load in loads(*terms))
+    """The memory that terms depend on, strides included. A slot lasts only until its tape moves."""
+    buffers = [load.buffer for load in loads(*terms)]
+    sizes = (size for buffer in buffers for size in buffer.shape)
+    return _storages([*buffers, *(load.buffer for load in loads(*sizes))])
 
 
 def _storages(buffers: Iterable[Buffer]) -> set[Buffer]:

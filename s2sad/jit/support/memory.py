@@ -79,11 +79,16 @@ def _bytes_of(site: _Site, element: Any) -> int:
     return int(site.context.get_abi_sizeof(site.context.get_data_type(element)))
 
 
+def _pointer_to(element: Any) -> Any:
+    """Flags lie in memory as bytes."""
+    return types.CPointer(types.uint8 if element == types.boolean else element)
+
+
 def _to_result(site: _Site, pointer: Any) -> Any:
     return site.builder.bitcast(pointer, site.context.get_value_type(site.signature.return_type))
 
 
-@_native(lambda array: types.CPointer(array.dtype)(array))
+@_native(lambda array: _pointer_to(array.dtype)(array))
 def _entries(site: _Site, array: Any) -> Any:
     """The first entry of a contiguous array that the caller keeps alive."""
     return site.context.make_array(site.signature.args[0])(site.context, site.builder, array).data
@@ -94,7 +99,7 @@ def _at(site: _Site, pointer: Any, offset: Any) -> Any:
     return site.builder.gep(pointer, [offset])
 
 
-@_native(lambda table, row, dtype, shape: types.CPointer(dtype.dtype)(table, types.int64, dtype, shape))
+@_native(lambda table, row, dtype, shape: _pointer_to(dtype.dtype)(table, types.int64, dtype, shape))
 def _buffer(site: _Site, table: Any, row: Any, dtype: Any, shape: Any) -> Any:
     size = _WORD(_bytes_of(site, site.signature.return_type.dtype))
     for length in cgutils.unpack_tuple(site.builder, shape):
@@ -195,7 +200,7 @@ def _pop(site: _Site, tape: Any, dtype: Any) -> Any:
 
 
 def _on_tape(tape: Any, dtype: Any, count: Any) -> Any:
-    return types.CPointer(dtype.dtype)(tape, dtype, types.int64)
+    return _pointer_to(dtype.dtype)(tape, dtype, types.int64)
 
 
 @_native(_on_tape)

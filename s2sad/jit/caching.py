@@ -1,0 +1,42 @@
+"""Keeps the machine code of kernels in the disk cache.
+
+Numba's own cache needs the source in a file, and raises at a damaged entry or a full disk.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import pickle
+from typing import Any
+
+import numba
+from numba.core import caching, compiler, serialize
+
+from s2sad import cache
+
+
+class _Cache(caching.NullCache):  # type: ignore[misc]
+    def __init__(self, key: str) -> None:
+        self.key = key
+
+    def _key(self, signature: Any, codegen: Any) -> str:
+        return repr((numba.__version__, codegen.magic_tuple(), str(signature), self.key))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with contextlib.suppress(Exception):
+            if (data := cache.read(self._key(signature, context.codegen()))) is not None:
+                context.refresh()
+                return compiler.CompileResult._rebuild(context, *pickle.loads(data))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            if cache.enabled() and not result.library.has_dynamic_globals:
+                cache.write(self._key(signature, result.codegen), serialize.dumps(result._reduce()))
+
+
+def keep(namespace: dict[str, Any], text: str) -> None:
+    """Cache the kernels of the module `text`, which has been run in `namespace`."""
+    for name, kernel in namespace.items():
+        if isinstance(kernel, numba.core.dispatcher.Dispatcher) and "_kernel" in name:
+            kernel._cache = _Cache(name + text)
