@@ -13,12 +13,13 @@ import numpy as np
 from s2sad.errors import NotStatic
 from s2sad.ir import types
 from s2sad.ir.builder import emit
-from s2sad.ir.graph import Op, Primitive, Value
+from s2sad.ir.graph import Memory, Op, Primitive, Value, apply
 from s2sad.registry import primitive
 from s2sad.rules.indexing import ALL, read
 from s2sad.rules.joining import as_array, concatenate
-from s2sad.rules.linalg import pattern
-from s2sad.rules.shapes import size_of, static, swapaxes
+from s2sad.rules.linalg import mirrored, pattern, square_dims
+from s2sad.rules.reductions import total
+from s2sad.rules.shapes import reshape, shape, size_of, static, swapaxes
 
 _EighResult: Any = type(np.linalg.eigh([[1.0]]))
 _SVDResult: Any = type(np.linalg.svd([[1.0]]))
@@ -32,7 +33,8 @@ def _matrix(a: Any) -> Value:
 
 
 def _flipped(a: Value) -> Value:
-    return swapaxes(a, -1, -2)
+    turned: Value = swapaxes(a, -1, -2)
+    return turned
 
 
 def _rows(packed: Value, start: Any, stop: Any) -> Value:
@@ -43,9 +45,9 @@ def _first(packed: Value) -> Value:
     return read(packed, [(Ellipsis, 0, ALL)])
 
 
-def _diagonal(left: Value, right: Value) -> Any:
+def _diagonal(left: Value, right: Value) -> Value:
     """That of `left.T @ right`, as a row."""
-    return np.sum(left * right, -2, keepdims=True)  # type: ignore[call-overload]
+    return total(left * right, -2, keepdims=True)
 
 
 def _over_gaps(square: Value, row: Value) -> Value:
@@ -59,23 +61,21 @@ def _eigenpairs(a: Value, uplo: str, checked: bool) -> Value:
     return emit(EIGENPAIRS, types.array(a.number.dtype, dims), a, uplo=uplo, checked=checked)
 
 
-def _mirrored(op: Op, da: Value) -> Value:
-    """The symmetric matrix that the triangle which `op` reads stands for."""
-    a = op.operands[0]
-    half = (da if op.attrs["uplo"] == "L" else _flipped(da)) * (pattern(np.tri, a) - pattern(np.eye, a) / 2)
-    return half + _flipped(half)
+def _moved(packed: Value, a: Value, da: Value, uplo: str) -> tuple[Value, Value]:
+    """The eigenvectors, and their image under the symmetric matrix that a triangle of `da` stands for."""
+    v = reshape(_rows(packed, 1, None), (*shape(a)[:-2], size_of(a, -1), size_of(a, -1)))
+    return v, mirrored(da if uplo == "L" else _flipped(da), v) @ v
 
 
 def _tangent_eigenpairs(op: Op, da: Value) -> Value:
     packed = op.result if op.attrs["checked"] else _eigenpairs(op.operands[0], op.attrs["uplo"], True)
-    w, v = _rows(packed, None, 1), _rows(packed, 1, None)
-    moved = _mirrored(op, da) @ v
-    return concatenate([_diagonal(v, moved), v @ _over_gaps(_flipped(v) @ moved, w)], -2)
+    v, moved = _moved(packed, op.operands[0], da, op.attrs["uplo"])
+    return concatenate([_diagonal(v, moved), v @ _over_gaps(_flipped(v) @ moved, _rows(packed, None, 1))], -2)
 
 
-def _tangent_eigenvalues(op: Op, da: Value) -> Any:
-    v = _rows(_eigenpairs(op.operands[0], op.attrs["uplo"], False), 1, None)
-    return np.sum(v * (_mirrored(op, da) @ v), -2)  # type: ignore[call-overload]
+def _tangent_eigenvalues(op: Op, _: Value, da: Value) -> Value:
+    v, moved = _moved(op.operands[0], op.operands[1], da, op.attrs["uplo"])
+    return total(v * moved, -2)
 
 
 EIGENPAIRS = Primitive(
@@ -84,12 +84,8 @@ EIGENPAIRS = Primitive(
     _tangent_eigenpairs,
     gives_up=True,
 )
-EIGENVALUES = Primitive(
-    "eigenvalues",
-    lambda op: f"np.linalg.eigvalsh(_0, {op.attrs['uplo']!r})",
-    _tangent_eigenvalues,
-    gives_up=True,
-)
+EIGENVALUES = Primitive("eigenvalues", "_0[..., 0, :]", _tangent_eigenvalues, memory=Memory.VIEW, cost=0)
+"""Takes the decomposition and the matrix, so that first derivatives need no gaps."""
 
 
 @primitive(np.linalg.eigh)
@@ -100,8 +96,9 @@ def eigh(a: Any, UPLO: Any = "L") -> Any:
 
 @primitive(np.linalg.eigvalsh)
 def eigvalsh(a: Any, UPLO: Any = "L") -> Value:
-    a = _matrix(a)
-    return emit(EIGENVALUES, types.array(a.number.dtype, a.sizes[:-1]), a, uplo=static(UPLO).upper())
+    a, uplo = _matrix(a), static(UPLO).upper()
+    type_ = types.array(a.number.dtype, square_dims(a)[:-1])
+    return emit(EIGENVALUES, type_, _eigenpairs(a, uplo, False), a, uplo=uplo)
 
 
 def _count(a: Value) -> types.Dim:
@@ -109,9 +106,9 @@ def _count(a: Value) -> types.Dim:
     return rows if rows == columns else types.symbol("least", rows, columns)
 
 
-def _triples(a: Value, checked: bool) -> tuple[Value, Value, Value]:
+def _triples(a: Value, checked: bool) -> Value:
     dims = (*a.sizes[:-2], types.symbol("triples", *a.sizes[-2:]), _count(a))
-    return _unpacked(emit(SINGULAR_TRIPLES, types.array(a.number.dtype, dims), a, checked=checked), a)
+    return emit(SINGULAR_TRIPLES, types.array(a.number.dtype, dims), a, checked=checked)
 
 
 def _unpacked(packed: Value, a: Value) -> tuple[Value, Value, Value]:
@@ -122,7 +119,7 @@ def _unpacked(packed: Value, a: Value) -> tuple[Value, Value, Value]:
 
 def _tangent_triples(op: Op, da: Value) -> Value:
     a = op.operands[0]
-    s, u, v = _unpacked(op.result, a) if op.attrs["checked"] else _triples(a, True)
+    s, u, v = _unpacked(op.result if op.attrs["checked"] else _triples(a, True), a)
     right, left = da @ v, _flipped(da) @ u
     inner = _flipped(u) @ right
     stretch = _over_gaps(inner + _flipped(inner), s) / 2
@@ -132,10 +129,10 @@ def _tangent_triples(op: Op, da: Value) -> Value:
     return concatenate([_diagonal(u, right), du, dv], -2)
 
 
-def _tangent_singular_values(op: Op, da: Value) -> Any:
+def _tangent_singular_values(op: Op, _: Value, da: Value) -> Value:
     """The slope is 0 where a value is, as that of `abs` is."""
-    s, u, v = _triples(op.operands[0], False)
-    return np.sum(u * (da @ v), -2) * np.sign(_first(s))  # type: ignore[call-overload]
+    s, u, v = _unpacked(*op.operands)
+    return total(u * (da @ v), -2) * apply(np.sign, _first(s))
 
 
 SINGULAR_TRIPLES = Primitive(
@@ -145,14 +142,16 @@ SINGULAR_TRIPLES = Primitive(
     gives_up=True,
 )
 SINGULAR_VALUES = Primitive(
-    "singular_values", "np.linalg.svdvals(_0)", _tangent_singular_values, gives_up=True
+    "singular_values", "_0[..., 0, :]", _tangent_singular_values, memory=Memory.VIEW, cost=0
 )
 
 
 @primitive(np.linalg.svdvals)
 def svdvals(x: Any) -> Value:
     a = _matrix(x)
-    return emit(SINGULAR_VALUES, types.array(a.number.dtype, (*a.sizes[:-2], _count(a))), a)
+    return emit(
+        SINGULAR_VALUES, types.array(a.number.dtype, (*a.sizes[:-2], _count(a))), _triples(a, False), a
+    )
 
 
 @primitive(np.linalg.svd)
@@ -162,5 +161,5 @@ def svd(a: Any, full_matrices: Any = True, compute_uv: Any = True) -> Any:
         return svdvals(a)
     if static(full_matrices) and a.sizes[-1] != a.sizes[-2]:
         raise NotStatic("a full singular value decomposition of a matrix that may not be square")
-    s, u, v = _triples(a, True)
+    s, u, v = _unpacked(_triples(a, True), a)
     return _SVDResult(u, _first(s), _flipped(v))

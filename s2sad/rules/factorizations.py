@@ -18,7 +18,7 @@ from s2sad.runtime import solve_triangle
 @composite(np.linalg.eigh)
 def eigh(a: Any, UPLO: str = "L") -> Any:
     found, lower = detached(np.linalg.eigh, a, UPLO), UPLO.upper() == "L"
-    return type(found)(*spectra.hermitian_pairs(mirrored(as_inexact(a), lower), *found, lower))
+    return type(found)(*spectra.hermitian_pairs(mirrored(as_inexact(a), lower), found[0], found[1], lower))
 
 
 @composite(np.linalg.eigvalsh)
@@ -147,7 +147,7 @@ def default_cutoff(a: Any) -> Any:
     return max(a.shape[-2:]) * np.finfo(a.dtype).eps
 
 
-def least_squares(a: Any, b: Any, found: Any) -> tuple[Any, ...]:
+def least_squares(a: Any, b: Any, found: Any) -> Any:
     """What either library's `lstsq` returns, from its constant result."""
     a, b = as_inexact(a), as_inexact(b)
     x, residuals, rank, s = found

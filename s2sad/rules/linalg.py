@@ -16,11 +16,28 @@ from s2sad.rules.constants import call
 from s2sad.rules.elementwise import conj, plus
 from s2sad.rules.indexing import read
 from s2sad.rules.joining import as_array
-from s2sad.rules.shapes import Adjoints, add_unbroadcast, size_of, static, swapaxes
+from s2sad.rules.reductions import total
+from s2sad.rules.shapes import Adjoints, add_unbroadcast, reshape, shape_of, size_of, static, swapaxes
 
 
 def _hermitian(a: Value) -> Value:
-    return conj(swapaxes(a, -1, -2))
+    turned: Value = conj(swapaxes(a, -1, -2))
+    return turned
+
+
+def square_dims(a: Value) -> tuple[types.Dim, ...]:
+    """The dims of matrices that an operation has accepted as square, and so does not broadcast."""
+    return (*a.sizes[:-2], a.sizes[-1], a.sizes[-1])
+
+
+def mirrored(da: Value, like: Value) -> Any:
+    """The Hermitian matrix that the lower triangle of `da` stands for. `like` is square, and of its shape."""
+    half = reshape(da, shape_of(like)) * _half_triangle(like)
+    return half + _hermitian(half)
+
+
+def _half_triangle(a: Value) -> Value:
+    return pattern(np.tri, a) - pattern(np.eye, a) / 2
 
 
 def _square(a: Any) -> Value:
@@ -57,7 +74,7 @@ def inv(a: Any) -> Value:
 
 def _tangent_det(op: Op, da: Value) -> Any:
     a = op.operands[0]
-    return np.sum(emit(COFACTORS, types.array(_dtype(a), a.dims), a) * da, (-2, -1))
+    return total(emit(COFACTORS, types.array(_dtype(a), a.dims), a) * da, (-2, -1))
 
 
 def _transpose_curvature(op: Op, bar: Value, adjoints: Adjoints) -> None:
@@ -85,7 +102,7 @@ DET = Primitive("determinant", "np.linalg.det(_0)", _tangent_det)
 COFACTORS = Primitive(
     "cofactors", "cofactors(_0)", lambda op, da: emit(CURVATURE, op.result.type, op.operands[0], da)
 )
-CURVATURE = Primitive(
+CURVATURE: Primitive = Primitive(
     "cofactors_tangent", "cofactors_tangent(_0, _1)", _tangent_curvature, _transpose_curvature
 )
 
@@ -98,7 +115,7 @@ def det(a: Any) -> Value:
 
 def _trace_of_ratio(op: Op, da: Value) -> Any:
     """The tangent of the complex logarithm of the determinant."""
-    return np.sum(swapaxes(inv(op.operands[0]), -1, -2) * da, (-2, -1))
+    return total(swapaxes(inv(op.operands[0]), -1, -2) * da, (-2, -1))
 
 
 def _tangent_log_det(op: Op, da: Value) -> Any:
@@ -177,10 +194,8 @@ primitive(runtime.solve_triangle)(lambda a, b, lower: _solve(a, b, bool(static(l
 def _tangent_cholesky(op: Op, da: Value) -> Any:
     """NumPy reads the lower triangle alone, so the other has no slope."""
     factor = op.result
-    lower = pattern(np.tri, factor) - pattern(np.eye, factor) / 2
-    half = da * lower
-    whitened = _solve(factor, _hermitian(_solve(factor, half + _hermitian(half), True)), True)
-    return factor @ (whitened * lower)
+    whitened = _solve(factor, _hermitian(_solve(factor, mirrored(da, factor), True)), True)
+    return factor @ (whitened * _half_triangle(factor))
 
 
 CHOLESKY = Primitive("factor", "np.linalg.cholesky(_0)", _tangent_cholesky)
@@ -191,7 +206,7 @@ def cholesky(a: Any, *, upper: Any = False) -> Value:
     a = _square(a)
     if static(upper):
         return _hermitian(cholesky(_hermitian(a)))
-    return emit(CHOLESKY, types.array(_dtype(a), a.dims), a)
+    return emit(CHOLESKY, types.array(_dtype(a), square_dims(a)), a)
 
 
 @primitive(np.linalg.norm)
@@ -203,8 +218,8 @@ def norm(x: Any) -> Any:
 def _tangent_norm(op: Op, dx: Value) -> Any:
     """The slope at 0 is 0."""
     x, length = op.operands[0], op.result
-    inner = conj(x) @ dx if x.rank == 1 else np.sum(conj(x) * dx)
-    return (np.real(inner) if x.number.kind == "c" else inner) / (length + np.equal(length, 0))
+    inner = conj(x) @ dx if x.rank == 1 else total(conj(x) * dx)
+    return (apply(np.real, inner) if x.number.kind == "c" else inner) / (length + apply(np.equal, length, 0))
 
 
 NORM = Primitive("norm", "np.linalg.norm(_0)", _tangent_norm)

@@ -33,7 +33,7 @@ def mirrored(a: Any, lower: bool, hermitian: bool = True) -> Any:
 
 def squared(x: Any) -> Any:
     """The square of the modulus, with the curvature at 0 that `abs` would lose."""
-    return np.real(np.conjugate(x) * x)
+    return np.real(np.conjugate(x) * x) if x.dtype.kind == "c" else x * x
 
 
 def _root(total: Any, degree: Any) -> Any:

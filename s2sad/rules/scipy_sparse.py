@@ -144,7 +144,7 @@ def _compressed(self: Any, swap: Function, copy: bool = False) -> Any:
     return matrix.indptr, matrix.indices, matrix.data, self.shape
 
 
-_METHODS = {
+_METHODS: dict[str, Function] = {
     "__matmul__": _matmul,
     "__rmatmul__": _rmatmul,
     "dot": _or_scaled(_matmul),

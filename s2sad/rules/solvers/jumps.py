@@ -42,7 +42,7 @@ def moving_jump(
         try:
             with np.errstate(all="ignore"):
                 ends = _narrowed(scaled, points[k], points[k + 1])
-                if ends is not None and _moves(scaled, *ends, level):
+                if ends is not None and _moves(scaled, ends[0], ends[1], level):
                     return float(ends[0][0])
         except (ArithmeticError, ValueError):  # a pole, or a removable gap in the domain
             continue

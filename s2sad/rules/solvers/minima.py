@@ -101,8 +101,8 @@ def minimize_scalar(
 
 
 def _fitted(misfit: Function, x: Any, bounds: Any, failure: Any) -> Any:
-    limits = _limits(bounds) if isinstance(bounds, scipy.optimize.Bounds) else bounds
-    return _minimum(lambda x: np.sum(misfit(x) ** 2), x, *limits, failure)
+    lower, upper = _limits(bounds) if isinstance(bounds, scipy.optimize.Bounds) else bounds
+    return _minimum(lambda x: np.sum(misfit(x) ** 2), x, lower, upper, failure)
 
 
 @composite(scipy.optimize.least_squares)

@@ -107,12 +107,12 @@ def _flow(rate: Function, start: Any, times: Any, method: _Method, samples: Samp
             parameters.lend(point[size:])
             return rate(t, point[:size])
 
-        directions = np.concatenate([np.reshape(state[size:], (count, size)), np.eye(count)], axis=1)
+        directions = np.concatenate([np.reshape(state[size:], (count, size)), parameters.units], axis=1)
         value, rows = slopes(moved, np.concatenate([state[:size], np.zeros(count)]), directions, size)
         return np.concatenate([value, np.ravel(rows)])
 
     def solve() -> Any:
-        value, rows = slopes(initial, np.zeros(count), np.eye(count), size)
+        value, rows = slopes(initial, np.zeros(count), parameters.units, size)
         return _flow(extended, np.concatenate([value, np.ravel(rows)]), times, method, samples)
 
     solution = parameters.outside(solve)
@@ -151,8 +151,8 @@ class _Problem:
         size = len(self.start)
 
         def rate(t: Any, y: Any) -> Any:
-            value = np.ravel(function(t, from_reals(y, pairs)))
-            return as_reals(np.broadcast_to(value, size // (1 + pairs)), pairs)
+            value = as_reals(function(t, from_reals(y, pairs)), pairs)
+            return value if len(value) == size else np.repeat(value, size // (1 + pairs))
 
         self.method = _Method(name, rate, size, *inactive((rtol, atol, options)))
 

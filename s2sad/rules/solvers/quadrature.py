@@ -60,7 +60,7 @@ def _between(integrand: Function, size: int, a: float, b: float, options: Option
             parameters.lend(steps)
             return integrand(x)
 
-        value, rows = slopes(moved, np.zeros(count), np.eye(count), size)
+        value, rows = slopes(moved, np.zeros(count), parameters.units, size)
         return np.concatenate([value, np.ravel(rows)])
 
     totals = parameters.outside(_between, extended, size * (1 + count), a, b, options, samples)

@@ -12,8 +12,10 @@ from s2sad.registry import Function
 
 def as_reals(x: Any, pairs: bool) -> Any:
     """A new vector of the entries of `x`; with `pairs`, their real parts and then their imaginary parts."""
-    flat = np.ravel(x)
-    return (np.concatenate([np.real(flat), np.imag(flat)]) if pairs else np.real(flat)).astype(float)
+    if pairs:
+        return np.concatenate([np.real(np.ravel(x)), np.imag(np.ravel(x))]).astype(float)
+    flat = np.array([x] if isinstance(x, float) else x)
+    return flat if flat.dtype == float and flat.ndim == 1 else np.real(np.ravel(flat)).astype(float)
 
 
 def from_reals(reals: Any, pairs: bool) -> Any:
