@@ -184,6 +184,8 @@ def test_every_rule_has_a_case():
 
 
 def _is_ours(rule):
-    """Whether the package gave this function a derivative; other tests register rules too."""
+    """Whether the package gave a derivative to this function, and it is no private helper of another rule."""
+    if str(getattr(rule.function, "__module__", "")).startswith("s2sad.rules."):
+        return False
     definitions = (rule.primitive, rule.composite, rule.jvp, rule.vjp)
     return any(getattr(getattr(d, "func", d), "__module__", "").startswith("s2sad.") for d in definitions)

@@ -5,6 +5,7 @@ import operator
 import numpy as np
 
 from rule_cases import Case, numbers, parts, signed
+from s2sad import runtime
 
 V, M, T = signed(3), signed(2, 3), signed(2, 3, 2)
 SQUARE = signed(3, 3) + 3 * np.eye(3)
@@ -28,6 +29,10 @@ def scattered(x):
 
 
 CASES = [
+    Case(lambda x: x * runtime.stop_gradient(x), V, gradient=[V]),
+    Case(runtime.times, np.array([0.0, 0.7, -1.2]), M),
+    Case(runtime.over, np.array([0.0, 0.7, -1.2]), M),
+    Case(runtime.polygamma, 1, 0.7),
     Case(filled, V),
     Case(scattered, V),
     Case(lambda a: (a[1], a[:, ::-2], a[..., None], a[1, 2], a[:, REPEATS], a[a > 0]), M),

@@ -65,6 +65,8 @@ CASES = [
         lambda a, s: (stats.gamma.mean(a, scale=s), stats.gamma(a).var(), stats.norm.entropy(0, s)), 2.5, 1.3
     ),
     Case(lambda x, a: stats.skewnorm.cdf(x, a), X, 1.3),
+    Case(lambda p: stats.combine_pvalues(p).pvalue, UNIT),
+    Case(lambda x, y: stats.linregress(x, y).intercept_stderr, signed(4), numbers(4, seed=1)),
     Case(
         lambda x, mean, cov: stats.multivariate_normal.logpdf(x, mean, cov),
         signed(3, 2),
