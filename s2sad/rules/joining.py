@@ -6,24 +6,28 @@ import itertools
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from s2sad.errors import NotStatic
 from s2sad.ir import types
 from s2sad.ir.builder import again, as_value, emit
 from s2sad.ir.graph import Op, Primitive, Value, apply
 from s2sad.ir.types import Form
-from s2sad.registry import primitive
+from s2sad.registry import METHODS, primitive
 from s2sad.rules.constants import call
-from s2sad.rules.indexing import ALL, accumulate, read, write
+from s2sad.rules.indexing import ALL, read, write
 from s2sad.rules.shapes import (
     Adjoints,
     axis_of,
     cast,
     filled,
     moveaxis,
+    ravel,
     shape_of,
     size_in,
     size_of,
+    static,
+    transpose,
     zero_like,
 )
 from s2sad.rules.spelling import holes
@@ -130,6 +134,8 @@ def stack(arrays: Any, axis: Any = 0) -> Value:
 @primitive(np.concatenate)
 def concatenate(arrays: Any, axis: Any = 0) -> Value:
     parts = _parts(arrays)
+    if axis is None:
+        parts, axis = [ravel(part) for part in parts], 0
     if any(part.rank is None for part in parts) and isinstance(axis, int) and axis >= 0:
         return emit(CONCATENATE, types.array(_dtype(parts), types.symbol()), *parts, axis=axis)
     axis = axis_of(parts[0], axis)
@@ -141,13 +147,36 @@ def concatenate(arrays: Any, axis: Any = 0) -> Value:
     return emit(CONCATENATE, types.array(_dtype(parts), tuple(dims)), *parts, axis=axis)
 
 
-@primitive(np.diag)
-def diag(v: Any) -> Value:
-    v = as_array(v)
-    if len(v.sizes) == 1:
-        n = size_of(v, 0)
-        steps = call(np.arange, n)
-        return accumulate(filled("zeros", (n, n), v.number.dtype), [(steps, steps)], v)
-    rows, columns = (size_of(v, axis) for axis in (0, 1))
-    steps = call(np.arange, rows if v.sizes[0] == v.sizes[1] else apply(np.minimum, rows, columns))
-    return read(v, [(steps, steps)])
+# NumPy returns the next two as read-only views. A gather counts as one that may share memory.
+
+
+@primitive(np.diagonal)
+def diagonal(a: Any, offset: Any = 0, axis1: Any = 0, axis2: Any = 1) -> Value:
+    a, offset = as_array(a), static(offset)
+    pair = [axis_of(a, axis1), axis_of(a, axis2)]
+    a = transpose(a, [k for k in range(len(a.sizes)) if k not in pair] + pair)
+    if offset:
+        a = read(a, [(Ellipsis, slice(max(-offset, 0), None), slice(max(offset, 0), None))])
+    rows, columns = size_of(a, -2), size_of(a, -1)
+    steps = call(np.arange, rows if a.sizes[-2] == a.sizes[-1] else _least(rows, columns))
+    return read(a, [(ALL,) * (len(a.sizes) - 2) + (steps, steps)])
+
+
+def _least(a: Any, b: Any) -> Any:
+    return min(a, b) if isinstance(a, int) and isinstance(b, int) else apply(np.minimum, a, b)
+
+
+@primitive(sliding_window_view)
+def windows(x: Any, window_shape: Any, axis: Any = None) -> Value:
+    x, axis = as_array(x), static(axis)
+    widths = window_shape if isinstance(window_shape, (tuple, list)) else (window_shape,)
+    axes = range(len(x.sizes)) if axis is None else axis if isinstance(axis, tuple) else (axis,)
+    if len(widths) != len(axes) or any(as_value(width).rank != 0 for width in widths):
+        raise NotStatic("windows that do not match the axes")
+    for k, width in zip([axis_of(x, axis) for axis in axes], widths, strict=True):
+        starts = read(call(np.arange, size_of(x, k) - width + 1), [(ALL, None)])
+        x = moveaxis(read(x, [(ALL,) * k + (starts + call(np.arange, width),)]), k + 1, -1)
+    return x
+
+
+METHODS.update(diagonal=np.diagonal)

@@ -65,7 +65,14 @@ CASES = [
     Case(lambda a, x: np.choose([0, 2, 1], [a, x, a * a]), V, 0.6),
     Case(lambda a, x: np.piecewise(a, [a < 0, a > 1], [lambda t: t * x, x, np.sqrt]), U, 0.6),
     Case(put_everywhere, M, V),
-    Case(lambda v, x: (np.r_[v, x, 1], np.r_[x:3:4j], np.c_[v, v * v]), V, 0.6),
+    Case(
+        lambda v, x: (np.r_[v, x, 1], np.r_[x:3:4j], np.c_[v, v * v], np.r_["0,2,0", v, x]),
+        V,
+        0.6,
+        covers=[type(np.r_).__getitem__],
+    ),
+    Case(lambda a: (np.diagonal(a), a.diagonal(-1, 1, 2)), T),
+    Case(lambda a: (a[np.triu_indices(2, 1, 3)], a[np.tril_indices(2)]), M),
     Case(lambda a: np.lib.stride_tricks.sliding_window_view(a, 3).prod(-1), U),
     Case(
         lambda a, b: np.vectorize(lambda x, y: x * y if x > 0 else math.sin(y))(a, b),

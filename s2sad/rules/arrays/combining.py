@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.registry import METHODS, composite, pure
-from s2sad.rules.arrays.axes import along, axis_in, entries, flat_unless, resized, span
+from s2sad.activity import refuse
+from s2sad.registry import METHODS, composite
+from s2sad.rules.arrays.axes import along, axis_in, entries, flat_unless, operand, resized, span
 from s2sad.rules.arrays.reshaping import as_volume, with_rank
 
 
@@ -68,6 +69,35 @@ def append(arr: Any, values: Any, axis: Any = None) -> Any:
     return np.concatenate((np.asarray(arr), np.asarray(values)), axis)
 
 
+def _run(part: slice) -> Any:
+    """What a slice means to `np.r_`. An imaginary step is a number of points."""
+    start, step = 0 if part.start is None else part.start, 1 if part.step is None else part.step
+    if isinstance(step, complex):
+        return np.linspace(start, part.stop, int(abs(step)))
+    return np.arange(start, part.stop, step)
+
+
+def _raised(a: Any, rank: int, start: int) -> Any:
+    """`a` with at least this rank. Its own axes begin at `start`."""
+    missing = max(rank - a.ndim, 0)
+    before = start % (missing + 1)
+    return a[(None,) * before + (...,) + (None,) * (missing - before)] if missing > 0 else a
+
+
+@composite(type(np.r_).__getitem__)
+def concatenated(self: Any, key: Any) -> Any:
+    items, options = key if isinstance(key, tuple) else (key,), [self.axis, self.ndmin, self.trans1d]
+    if isinstance(items[0], str):
+        if items[0] in ("r", "c"):
+            refuse("This makes an np.matrix, which cannot be active.", "Leave out the string, and use @.")
+        given = [int(option) for option in items[0].split(",")]
+        items, options = items[1:], given + options[len(given) :]
+    parts = [_run(item) if isinstance(item, slice) else operand(item) for item in items]
+    axis, rank, start = options
+    dtype = np.result_type(*parts)
+    return np.concatenate([_raised(np.asarray(part, dtype), rank, start) for part in parts], axis)
+
+
 def _repeated(a: Any, axis: int, count: Any, whole: bool) -> Any:
     """Each entry along `axis` this many times in a row, or the `whole` axis this many times."""
     at = axis if whole else axis + 1
@@ -89,7 +119,10 @@ def repeat(a: Any, repeats: Any, axis: Any = None) -> Any:
     a, axis = flat_unless(with_rank(a, 1), axis)
     if np.ndim(repeats) == 0:
         return _repeated(a, axis, int(repeats), False)
-    return along(a, axis, np.repeat(np.arange(a.shape[axis]), repeats))
+    repeats = np.broadcast_to(np.asarray(repeats, np.intp), a.shape[axis])
+    if np.any(repeats < 0):
+        raise ValueError("repeats may not contain negative values.")
+    return along(a, axis, np.searchsorted(np.cumsum(repeats), np.arange(np.sum(repeats)), "right"))
 
 
 @composite(np.resize)
@@ -126,5 +159,4 @@ def delete(arr: Any, obj: Any, axis: Any = None) -> Any:
     return along(arr, axis, stays)
 
 
-pure(np.repeat)
 METHODS.update(repeat=np.repeat)

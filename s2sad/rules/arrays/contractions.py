@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from s2sad.registry import METHODS, composite
-from s2sad.rules.arrays.axes import axes_in, axis_in, conjugated, count_over
+from s2sad.rules.arrays.axes import axes_in, conjugated, count_over
 from s2sad.rules.arrays.reshaping import with_rank
 
 
@@ -92,12 +92,7 @@ def cross(a: Any, b: Any, axisa: Any = -1, axisb: Any = -1, axisc: Any = -1, axi
 
 @composite(np.trace)
 def trace(a: Any, offset: Any = 0, axis1: Any = 0, axis2: Any = 1, dtype: Any = None) -> Any:
-    a = np.asarray(a, dtype)
-    first, second = axis_in(a.ndim, axis1), axis_in(a.ndim, axis2)
-    a = np.transpose(a, (first, second) + tuple([k for k in range(a.ndim) if k != first and k != second]))
-    a = a[max(-offset, 0) :, max(offset, 0) :]
-    steps = np.arange(min(a.shape[0], a.shape[1]))
-    return np.sum(a[steps, steps], 0)
+    return np.sum(np.diagonal(np.asarray(a, dtype), offset, axis1, axis2), -1)
 
 
 METHODS.update(trace=np.trace)

@@ -107,9 +107,9 @@ def vander(x: Any, N: Any = None, increasing: Any = False) -> Any:
 @composite(np.diagflat)
 def diagflat(v: Any, k: Any = 0) -> Any:
     v = np.ravel(v)
-    steps, size = np.arange(len(v)), len(v) + abs(k)
+    steps, size = np.arange(len(v)), len(v) if k == 0 else len(v) + abs(k)
     matrix = np.zeros((size, size), v.dtype)
-    matrix[steps + max(-k, 0), steps + max(k, 0)] = v
+    np.add.at(matrix, (steps if k >= 0 else steps - k, steps if k <= 0 else steps + k), v)
     return matrix
 
 

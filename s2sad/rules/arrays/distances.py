@@ -89,18 +89,12 @@ def cdist(
     return np.reshape(np.array(table, float), (len(a), len(b)))
 
 
-def _pairs(n: Any) -> Any:
-    """The rows and the columns above the diagonal of a square table."""
-    places = np.flatnonzero(np.arange(n)[:, None] < np.arange(n))
-    return places // max(n, 1), places % max(n, 1)
-
-
 @composite(distance.pdist)
 def pdist(
     X: Any, metric: Any = "euclidean", *, p: Any = None, w: Any = None, V: Any = None, VI: Any = None
 ) -> Any:
     points = _points(X)
-    rows, columns = _pairs(len(points))
+    rows, columns = np.triu_indices(len(points), 1)
     if isinstance(metric, str):
         return _between(points[rows], points[columns], points, metric, p, w, V, VI)
     pairs = zip(rows, columns, strict=True)
@@ -115,8 +109,8 @@ def squareform(X: Any, force: str = "no", checks: Any = True) -> Any:
     if X.ndim == 2:
         if X.shape[0] != X.shape[1] or (checks and (np.any(X != X.T) or np.any(np.diag(X) != 0))):
             raise ValueError("a distance matrix must be square and symmetric, with zeros on its diagonal")
-        return X[_pairs(len(X))]
+        return X[np.triu_indices(len(X), 1)]
     n = int((2 * len(X)) ** 0.5) + 1
     table = np.zeros((n, n), X.dtype)
-    table[_pairs(n)] = X
+    table[np.triu_indices(n, 1)] = X
     return table + table.T

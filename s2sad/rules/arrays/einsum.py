@@ -123,10 +123,6 @@ def _contract_best_pair(terms: list[_Term], output: str) -> list[_Term]:
     return [_contracted(terms[i], terms[j], needed), *rest]
 
 
-def _is_view(terms: list[str], output: str) -> bool:
-    return len(terms) == 1 and bool(output) and set(terms[0]) == set(output)
-
-
 @primitive(np.einsum)
 def stage_einsum(subscripts: Any, /, *operands: Any, optimize: Any = False) -> Value:
     subscripts, values = static(subscripts), [as_array(operand) for operand in operands]
@@ -136,8 +132,6 @@ def stage_einsum(subscripts: Any, /, *operands: Any, optimize: Any = False) -> V
         inputs, output = _parse(subscripts, [len(value.sizes) for value in values])
     except ValueError as error:
         raise NotStatic(str(error)) from None
-    if _is_view(inputs, output):
-        raise NotStatic("an einsum that returns a view")
     dtype = np.result_type(*(value.number.dtype or float for value in values))
     values = [value if value.number.dtype in (None, dtype) else astype(value, dtype) for value in values]
     terms = [_diagonal(_Term(value, labels)) for value, labels in zip(values, inputs, strict=True)]
@@ -159,13 +153,4 @@ def einsum(*operands: Any, dtype: Any = None, casting: Any = "safe", optimize: A
         subscripts = ",".join([_spelled(labels) for labels in operands[1::2]])
         subscripts += "->" + _spelled(operands[-1]) if len(operands) % 2 == 1 else ""
         arrays = operands[:-1:2]
-    values = [np.asarray(array, dtype) for array in arrays]
-    inputs, output = _parse(subscripts, [value.ndim for value in values])
-    if not _is_view(inputs, output):
-        return np.einsum(subscripts, *values)
-    a, labels = values[0], inputs[0]
-    shape = tuple([a.shape[labels.index(label)] for label in output])
-    if a.shape != tuple([shape[output.index(label)] for label in labels]):
-        raise ValueError("the axes of a diagonal in einsum differ in length")
-    strides = [sum([a.strides[k] for k in range(a.ndim) if labels[k] == label]) for label in output]
-    return np.lib.stride_tricks.as_strided(a, shape, strides)
+    return np.einsum(subscripts, *[np.asarray(array, dtype) for array in arrays])

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from s2sad.activity import detached
 from s2sad.registry import composite
 from s2sad.rules.arrays.axes import as_rows, axes_in, flat_unless, inexact, operand
-from s2sad.runtime import stop_gradient
 
 
 @composite(np.sort)
@@ -22,7 +22,7 @@ def sort(a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None) -> Any
 def partition(a: Any, kth: Any, axis: Any = -1, kind: Any = "introselect") -> Any:
     """`argpartition` may order the two sides otherwise than `partition` does, so entries go by their rank."""
     a, axis = flat_unless(a, axis)
-    ranks = np.argsort(np.argsort(np.partition(stop_gradient(a), kth, axis, kind), axis), axis)
+    ranks = np.argsort(np.argsort(detached(np.partition, a, kth, axis, kind), axis), axis)
     return np.take_along_axis(sort(a, axis), ranks, axis)
 
 
@@ -38,9 +38,7 @@ def unique(
     sorted: Any = True,
 ) -> Any:
     ar = np.asarray(ar)
-    _, first, *more = np.unique(
-        stop_gradient(ar), True, return_inverse, return_counts, axis, equal_nan=equal_nan
-    )
+    _, first, *more = detached(np.unique, ar, True, return_inverse, return_counts, axis, equal_nan=equal_nan)
     values = np.take(ar, first, axis)
     extras = [first, *more] if return_index else more
     return (values, *extras) if extras else values

@@ -9,6 +9,15 @@ import numpy as np
 from s2sad.registry import composite
 from s2sad.rules.arrays.axes import axes_in, axis_in, span
 
+# The primitives of these take arrays and numbers, and no lists.
+composite(np.ndim)(lambda a: np.asarray(a).ndim)
+composite(np.shape)(lambda a: np.asarray(a).shape)
+composite(np.size)(lambda a, axis=None: np.size(np.asarray(a), axis))
+composite(np.ravel)(lambda a: np.ravel(np.asarray(a)))
+composite(np.reshape)(lambda a, shape: np.reshape(np.asarray(a), shape))
+composite(np.transpose)(lambda a, axes=None: np.transpose(np.asarray(a), axes))
+composite(np.broadcast_to)(lambda array, shape: np.broadcast_to(np.asarray(array), shape))
+
 
 def with_rank(a: Any, rank: int) -> Any:
     """`a` with leading axes of length 1, if it has fewer than `rank`."""

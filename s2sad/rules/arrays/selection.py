@@ -55,6 +55,25 @@ def extract(condition: Any, arr: Any) -> Any:
     return take(arr, np.flatnonzero(condition))
 
 
+@composite(np.nonzero)
+def nonzero(a: Any) -> Any:
+    places, indices = np.flatnonzero(a), []
+    for size in np.shape(a)[:0:-1]:
+        indices.append(places % size)
+        places = places // size
+    return (places, *indices[::-1])
+
+
+@composite(np.triu_indices)
+def triu_indices(n: Any, k: Any = 0, m: Any = None) -> Any:
+    return nonzero(np.arange(n)[:, None] + k <= np.arange(n if m is None else m))
+
+
+@composite(np.tril_indices)
+def tril_indices(n: Any, k: Any = 0, m: Any = None) -> Any:
+    return nonzero(np.arange(n)[:, None] + k >= np.arange(n if m is None else m))
+
+
 @composite(np.where)
 def where(condition: Any, /, *choices: Any) -> Any:
     if len(choices) == 0:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from s2sad.activity import detached
 from s2sad.registry import METHODS, composite, pure
 from s2sad.rules.arrays.axes import axes_in, conjugated, count_over, inexact, root, squared
 from s2sad.rules.arrays.totals import masked, present
@@ -113,7 +114,9 @@ def _spread_over(weights: Any, a: Any, axis: Any) -> Any:
         return weights
     if weights.ndim != len(axes) or weights.shape != tuple([a.shape[k] for k in axes]):
         raise ValueError("the weights are shaped neither like the array nor like the axes to average")
-    ordered = np.transpose(weights, tuple([axes.index(k) for k in range(a.ndim) if k in axes]))
+    ordered = np.transpose(
+        weights, tuple([j for k in range(a.ndim) for j in range(len(axes)) if axes[j] == k])
+    )
     return ordered[tuple([slice(None) if k in axes else None for k in range(a.ndim)])]
 
 
@@ -135,11 +138,30 @@ def average(
     return (result, np.zeros_like(result) + total) if returned else result
 
 
-def _variables(m: Any, rowvar: Any) -> Any:
+def _variables(m: Any, y: Any, rowvar: Any, dtype: Any) -> Any:
+    """A row for each variable."""
     m = np.asarray(m)
-    if m.ndim > 2:
+    if m.ndim > 2 or (y is not None and np.ndim(y) > 2):
         raise ValueError("the observations have more than 2 dimensions")
-    return np.atleast_2d(m) if rowvar or m.ndim < 2 else m.T
+    rows = np.atleast_2d(m) if rowvar or m.ndim < 2 else m.T
+    if y is not None:
+        y = np.atleast_2d(y)
+        rows = np.concatenate((rows, y if rowvar or len(y) == 1 else y.T))
+    return np.asarray(rows, np.result_type(rows, float) if dtype is None else dtype)
+
+
+def _covariance(rows: Any, ddof: Any, fweights: Any = None, aweights: Any = None) -> Any:
+    if fweights is None and aweights is None:
+        gaps = rows - np.mean(rows, 1, keepdims=True)
+        return gaps @ conjugated(gaps).T / max(rows.shape[1] - ddof, 0)
+    reliability = 1.0 if aweights is None else np.asarray(aweights, float)
+    weights = reliability if fweights is None else reliability * np.asarray(fweights, float)
+    if np.any(weights < 0):
+        raise ValueError("the weights of a covariance cannot be negative")
+    total = np.sum(weights)
+    gaps = rows - (rows @ weights / total)[:, None]
+    freedom = np.maximum(total - ddof * np.sum(weights * reliability) / total, 0.0)
+    return gaps @ conjugated(gaps * weights).T / freedom
 
 
 @composite(np.cov)
@@ -154,34 +176,20 @@ def cov(
     *,
     dtype: Any = None,
 ) -> Any:
-    rows = _variables(m, rowvar)
-    if y is not None:
-        y = np.atleast_2d(y)
-        rows = np.concatenate((rows, y if rowvar or len(y) == 1 else y.T))
-    rows = np.asarray(rows, (complex if rows.dtype.kind == "c" else float) if dtype is None else dtype)
     ddof = (0 if bias else 1) if ddof is None else ddof
-    if fweights is None and aweights is None:
-        gaps = rows - np.mean(rows, 1, keepdims=True)
-        return np.squeeze(gaps @ conjugated(gaps).T / max(rows.shape[1] - ddof, 0))
-    reliability = 1.0 if aweights is None else np.asarray(aweights, float)
-    weights = reliability if fweights is None else reliability * np.asarray(fweights, float)
-    if np.any(weights < 0):
-        raise ValueError("the weights of a covariance cannot be negative")
-    total = np.sum(weights)
-    gaps = rows - (rows @ weights / total)[:, None]
-    freedom = np.maximum(total - ddof * np.sum(weights * reliability) / total, 0.0)
-    return np.squeeze(gaps @ conjugated(gaps * weights).T / freedom)
+    c = _covariance(_variables(m, y, rowvar, dtype), ddof, fweights, aweights)
+    return np.reshape(c, ()) if len(c) == 1 else c
 
 
 @composite(np.corrcoef)
 def corrcoef(x: Any, y: Any = None, rowvar: Any = True, *, dtype: Any = None) -> Any:
-    c = cov(x, y, rowvar, dtype=dtype)
-    if c.ndim == 0:
-        return c / c
+    c = _covariance(_variables(x, y, rowvar, dtype), 1)
     spread = np.sqrt(np.real(np.diag(c)))
     r = c / spread[:, None] / spread
-    # NumPy clips what rounding has pushed past 1, which is no kink.
-    return r if r.dtype.kind == "c" else r + stop_gradient(np.clip(r, -1, 1) - r)
+    if r.dtype.kind != "c":
+        # NumPy clips what rounding has pushed past 1, which is no kink.
+        r = r + stop_gradient(np.clip(r, -1, 1) - r)
+    return r[0, 0] if len(r) == 1 else r
 
 
 def _tally(bins: Any, weights: Any, count: Any) -> Any:
@@ -201,9 +209,7 @@ def bincount(x: Any, /, weights: Any = None, minlength: Any = 0) -> Any:
 
 @composite(np.histogram_bin_edges)
 def histogram_bin_edges(a: Any, bins: Any = 10, range: Any = None, weights: Any = None) -> Any:
-    fixed = np.histogram_bin_edges(
-        stop_gradient(a), stop_gradient(bins), stop_gradient(range), stop_gradient(weights)
-    )
+    fixed = detached(np.histogram_bin_edges, a, bins, range, weights)
     if np.ndim(bins) == 1:
         return np.asarray(bins)
     if range is None and np.size(a) == 0:
