@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import copy
 import dataclasses
+import functools
 import sys
 from collections.abc import Iterable
 
@@ -64,6 +65,9 @@ def _without_annotations(function: ast.FunctionDef, lines: list[str]) -> list[st
     return [laid_out(f"def {function.name}({ast.unparse(arguments)}):"), *lines[end : function.end_lineno]]
 
 
+_needs = functools.lru_cache(maxsize=512)(free_names)
+
+
 class Library:
     """The definitions in the texts of some modules, which need nothing of s2sad but each other."""
 
@@ -95,6 +99,6 @@ class Library:
         names, chosen = set(names), set[int]()
         while fresh := {k for k, (own, _) in enumerate(self.definitions) if own & names} - chosen:
             chosen |= fresh
-            names = names.union(*(free_names(self.definitions[k][1]) for k in fresh))
+            names = names.union(*(_needs(self.definitions[k][1]) for k in fresh))
         imports = [each for name, each in self.imports.items() if name in names]
         return imports, [self.definitions[k][1] for k in sorted(chosen)]

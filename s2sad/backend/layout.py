@@ -46,7 +46,9 @@ def _opened(text: str, indent: str) -> list[str]:
     if len(indent + text) <= WIDTH or not brackets or len(indent) > _DEEPEST * len(_INDENT):
         return [indent + text]
     start, end = max(brackets, key=lambda span: span[1] - span[0])
-    return [indent + text[:start], *_enclosed(text[start:end], indent + _INDENT), *_tail(text[end:], indent)]
+    *head, opening = _opened(text[: start - 1], indent)
+    inside = _enclosed(text[start:end], indent + _INDENT)
+    return [*head, opening + text[start - 1], *inside, *_tail(text[end:], indent)]
 
 
 def _tail(text: str, indent: str) -> list[str]:
