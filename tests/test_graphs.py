@@ -84,3 +84,12 @@ def test_a_loop_that_makes_no_trip_leaves_a_scalar():
 def test_the_users_exception_comes_through():
     with pytest.raises(simulations.TooCold, match="50 steps"):
         s2sad.grad(simulations.newton)(np.array([np.nan, 1.0]))
+
+
+@each_case
+def test_checkpoints_change_no_result(case):
+    f, x, *rest = case
+    v = direction(x)
+    verify(graph_of(s2sad.grad(f, checkpoint=True), x, *rest))
+    np.testing.assert_allclose(s2sad.grad(f, checkpoint=True)(x, *rest), s2sad.grad(f)(x, *rest), rtol=1e-12)
+    np.testing.assert_allclose(s2sad.hvp(f, checkpoint=True)(x, v, *rest), s2sad.hvp(f)(x, v, *rest), **CLOSE)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-import os
+import importlib
 import threading
 import warnings
 from collections.abc import Callable, Hashable
@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.api.programs import Program, translate
-from s2sad.backend.functions import write_function
-from s2sad.backend.modules import load, with_imports
-from s2sad.errors import JitWarning, NotStatic
-from s2sad.frontend.inputs import Inputs
+from s2sad.api import pullbacks, stored
+from s2sad.api.plans import LINK, Plan, always_link, make_plan
+from s2sad.backend.modules import load
+from s2sad.errors import JitWarning
 from s2sad.registry import revision
 
 Entry = Callable[[Any, tuple[Any, ...], dict[str, Any]], Any]
@@ -24,6 +23,14 @@ Entry = Callable[[Any, tuple[Any, ...], dict[str, Any]], Any]
 MISS = object()
 _MOST_ENTRIES = 32
 _compiling = threading.RLock()
+_SHARED = {
+    "MISS": MISS,
+    "revision": revision,
+    "adopt": stored.adopt,
+    "overlap": np.may_share_memory,
+    "with_pullback": pullbacks.with_pullback,
+    "postponed": pullbacks.postponed,
+}
 
 
 @functools.lru_cache(maxsize=2048)
@@ -35,116 +42,63 @@ def entries_for(derivative: Any) -> list[Entry]:
     """Derivatives of one piece of code share entries, so that `grad(f)(x)` in a loop compiles once."""
     root = getattr(derivative._root, "__func__", derivative._root)
     code = getattr(root, "__code__", None)
-    return _shared(
-        (
-            id(code) if code else type(root),
-            derivative._key,
-            derivative._shape,
-            derivative._jit,
-            _always_link(),
-        )
-    )
-
-
-def _always_link() -> bool:
-    """A switch for testing the linker on functions that would not need it."""
-    return os.environ.get("S2SAD_LINK") == "1"
+    owner = id(code) if code else type(root)
+    return _shared((owner, derivative._key, derivative._shape, derivative._jit, always_link()))
 
 
 def first_call(derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """Answer a call that none of the entries knew."""
     entries = derivative._entries
-    seen = list(entries)
-    with _compiling:
-        fresh = [entry for entry in entries if entry not in seen]
-        if not fresh:
-            fresh = [_compile(derivative, args, kwargs)]
-            entries[:] = fresh + entries[:_MOST_ENTRIES]
-            compiled = True
-        else:  # another thread has just compiled, perhaps for the same kind of call
-            compiled = False
-    for entry in fresh:
-        if (result := entry(derivative, args, kwargs)) is not MISS:
-            return result
-    return derivative._link(args, kwargs) if compiled else first_call(derivative, args, kwargs)
-
-
-def module_text(program: Program) -> str:
-    return "\n\n".join(map(write_function, program.functions))
-
-
-def _compile(derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Entry:
-    inputs = Inputs(by_shape=derivative._jit)
-    inputs.require(f"{inputs.constant(revision)}[0] == {revision[0]}")
     if derivative._jit:
-        from s2sad.api import compiled  # loads Numba
-    try:
-        if _always_link():
-            raise NotStatic("S2SAD_LINK is set")
-        program = translate(derivative, inputs, args, kwargs)
-        if program.effects and inputs.speculated:  # a lost bet would repeat them
-            inputs = Inputs(by_shape=True)
-            inputs.may_speculate = False
-            program = translate(derivative, inputs, args, kwargs)
-        inputs.require(f"{inputs.constant(revision)}[0] == {revision[0]}")
-        namespace = {"plain": _load(program)}
-    except NotStatic as error:
-        if derivative._jit:
-            warnings.warn(f"{derivative.__name__} runs as plain Python, because of {error}", JitWarning, 4)
-        return _entry(inputs, ["return derivative._link(args, kwargs)"], {})
-    lines = _overlap_checks(program, inputs)
-    finish = "derivative._finish({})" if len(program.functions) > 1 else "{}"
-    if derivative._jit and (fast := compiled.accelerate(program)) is not None:
-        namespace |= {"fast": fast.function, "failed": fast.failed}
-        lines += [
-            "try:",
-            f"    return {finish.format(f'fast({program.call})')}",
-            "except Exception as error:",
-            "    failed(error)",
-        ]
-    call = f"return {finish.format(f'plain({program.call})')}"
-    if program.effects:
-        return _entry(inputs, [*lines, call], namespace)
-    lines += [
-        "try:",
-        f"    {call}",
-        "except (ZeroDivisionError, OverflowError, NotImplementedError):",
-        "    result = again(derivative, args, kwargs)",
-    ]
-    return _entry(
-        inputs, [*lines, "    if result is MISS: raise", "    return result"], namespace | {"again": _again}
-    )
+        importlib.import_module("s2sad.jit")  # says how to install Numba, if it is missing
+    with _compiling:
+        entry = next((entry for entry in entries if _accepts(entry, derivative, args, kwargs)), None)
+        if entry is None:
+            plans = stored.load_plans(derivative, args)
+            plan = next((plan for plan in plans if _accepts(_entry(plan), derivative, args, kwargs)), None)
+            if plan is None:
+                stored.store_plan(derivative, args, plan := make_plan(derivative, args, kwargs))
+            entry = _entry(plan)
+            _load(plan, entry.__globals__, derivative.__name__)
+            entries[:] = [entry, *entries[:_MOST_ENTRIES]]
+    result = entry(derivative, args, kwargs)
+    return derivative._link(args, kwargs) if result is MISS else result
 
 
-def _load(program: Program) -> Any:
-    name = program.functions[0].name
-    try:
-        return load(
-            with_imports(module_text(program)), name, dict.fromkeys(program.captured) | program.classes
-        )[name]
-    except (RecursionError, SyntaxError) as error:
-        if isinstance(error, SyntaxError) and "too many" not in str(error):
-            raise
-        raise NotStatic("branches and loops that nest deeper than Python allows") from None
+def _accepts(entry: Entry, derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:
+    return entry(derivative, args, kwargs, True) is not MISS  # type: ignore[call-arg]
 
 
-def _again(derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    """The linker takes over after a lost bet, and where Python's floats raise at an infinite slope."""
-    try:
-        return derivative._link(args, kwargs)
-    except (ZeroDivisionError, OverflowError, NotImplementedError):
-        return MISS
-
-
-def _overlap_checks(program: Program, inputs: Inputs) -> list[str]:
-    """A graph takes its arrays to be apart, which matters only for those that are written."""
-    arrays = [each.variable for each in inputs.inputs.values() if each.value.mutable]
-    pairs = sorted({tuple(sorted((a, b))) for a in program.written for b in arrays if a != b})
-    return [f"if overlap({a}, {b}): return derivative._link(args, kwargs)" for a, b in pairs]
-
-
-def _entry(inputs: Inputs, lines: list[str], namespace: dict[str, Any]) -> Entry:
-    body = ["try:", *(f"    {line}" for line in inputs.lines), "except Exception:", "    return MISS", *lines]
-    text = "\n    ".join(["def enter(derivative, args, kwargs):", *body]) + "\n"
-    namespace = {"MISS": MISS, "overlap": np.may_share_memory, **inputs.constants, **namespace}
-    entry: Entry = load(text, "guard", namespace)["enter"]
+def _entry(plan: Plan) -> Entry:
+    guard = ["try:", *(f"    {line}" for line in plan.guard), "except Exception:", "    return MISS"]
+    lines = ["def enter(derivative, args, kwargs, only_guard=False):", *guard, "if only_guard: return"]
+    entry: Entry = load("\n    ".join(lines + plan.body) + "\n", "guard", _SHARED | plan.constants)["enter"]
     return entry
+
+
+def _load(plan: Plan, scope: dict[str, Any], name: str) -> None:
+    """Give an entry, whose globals are `scope`, the functions that it calls."""
+    if plan.plain:
+        scope["plain"] = load(plan.plain, plan.name, plan.namespace)[plan.name]
+    if plan.fast:
+        from s2sad.jit.caching import keep
+
+        keep(module := load(plan.fast, plan.name, plan.namespace), plan.fast)
+        scope["fast"], scope["failed"] = module[plan.name], functools.partial(_failed, scope, name)
+    if plan.warning:
+        whole = plan.body == [LINK] or not plan.fast
+        warnings.warn(
+            f"{name} runs {'as' if whole else 'in part as'} plain Python: {plan.warning}", JitWarning, 4
+        )
+
+
+def _failed(scope: dict[str, Any], name: str, error: Exception) -> None:
+    """A kernel has raised. If Numba could not compile it, there is no use in asking again."""
+    if type(error).__module__.startswith(("numba", "llvmlite")) and scope["fast"] is not _declined:
+        scope["fast"] = _declined
+        cause = " ".join(str(error).split())[:300]
+        warnings.warn(f"{name} runs as plain Python, since Numba refused it: {cause}", JitWarning, 4)
+
+
+def _declined(*args: Any, **kwargs: Any) -> Any:
+    raise NotImplementedError

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from s2sad import dynamic, trees
+from s2sad import dynamic
 from s2sad.api.derivative import Derivative
 from s2sad.api.programs import Deferred
+from s2sad.api.pullbacks import LinkedPullback
 from s2sad.api.targets import Call, name_of
 from s2sad.errors import InterfaceError, NotStatic
 from s2sad.frontend.effects import check
@@ -135,30 +136,3 @@ class Vjp(Derivative):
     def _linked(self, function: Callable[..., Any], call: Call, wrt: tuple[int, ...]) -> Any:
         value, pullback = dynamic.pull(function, call.args, call.kwargs, wrt)
         return value, LinkedPullback(pullback, self._pack)
-
-    def _finish(self, result: Any) -> Any:
-        value, pullback = result
-        return value, Pullback(trees.map_leaves(lambda leaf: leaf, value), pullback)
-
-
-class Pullback:
-    """Takes a cotangent that is built like the value, and gives the gradient. It may be called many times."""
-
-    def __init__(self, value: Any, compiled: Callable[[Any], Any]) -> None:
-        self._value, self._compiled = value, compiled
-
-    def __call__(self, cotangent: Any) -> Any:
-        run = dynamic.link if dynamic.running() else lambda function: function
-        return run(self._compiled)(run(trees.as_direction)(self._value, cotangent, "The cotangent"))
-
-
-class LinkedPullback:
-    """Takes a cotangent that is built like the value, and gives the gradient. It may be called many times."""
-
-    def __init__(self, pullback: Callable[[Any], Any], pack: Callable[[Any], Any]) -> None:
-        self._pullback, self._pack = pullback, pack
-
-    def __call__(self, cotangent: Any) -> Any:
-        if cotangent is None:
-            raise InterfaceError("The cotangent should be built like the value, not None.")
-        return self._pack(self._pullback(cotangent))

@@ -7,15 +7,16 @@ import inspect
 import itertools
 import keyword
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from types import FunctionType
 from typing import Any
 
 from s2sad.api.targets import Parameter, is_plain
 from s2sad.backend.expressions import literal
-from s2sad.backend.functions import Function, needed_globals
+from s2sad.backend.functions import Function, needed_globals, write_function
 from s2sad.backend.modules import HELPERS
 from s2sad.errors import NotStatic
-from s2sad.frontend.inputs import Inputs
+from s2sad.frontend.inputs import Input, Inputs
 from s2sad.frontend.reader import Reader, TooLarge
 from s2sad.frontend.staging import Node, leaves
 from s2sad.frontend.values import Outside
@@ -51,8 +52,29 @@ class Program:
     written: list[str]
     """The guard's variables for the arrays that the function writes to."""
     effects: bool
+    graph: Block
+    """The graph of all its functions together."""
+    with_graph: Callable[[Block], Program]
+    """The same program around another graph with the same parameters and results."""
     parameters: dict[str, str] = dataclasses.field(default_factory=dict)
     """For each parameter of the derivative, its name in the printed function."""
+
+
+def module_text(program: Program) -> str:
+    return "\n\n".join(map(write_function, program.functions))
+
+
+def _default(derivative: Any, name: str) -> tuple[Any, str]:
+    """The default of a parameter as it is now, and how the guard gets it."""
+    root = derivative._root
+    if isinstance(root, FunctionType) and is_plain(root):
+        code, defaults = root.__code__, root.__defaults__ or ()
+        if name in (positional := code.co_varnames[: code.co_argcount]):
+            if -(position := positional.index(name) - len(positional)) <= len(defaults):
+                return defaults[position], f"derivative._root.__defaults__[{position}]"
+        elif name in (root.__kwdefaults__ or ()):
+            return (root.__kwdefaults__ or {})[name], f"derivative._root.__kwdefaults__[{name!r}]"
+    return derivative._defaults[name], f"derivative._defaults[{name!r}]"
 
 
 def _signature(derivative: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> inspect.Signature:
@@ -68,7 +90,7 @@ def _signature(derivative: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> 
 
 
 def _load_arguments(
-    inputs: Inputs, signature: inspect.Signature, args: Sequence[Any], kwargs: dict[str, Any]
+    derivative: Any, inputs: Inputs, signature: inspect.Signature, args: Sequence[Any], kwargs: dict[str, Any]
 ) -> tuple[list[Any], dict[str, Any], dict[str, str]]:
     """The abstract arguments, and the guard's expression for each parameter."""
     try:
@@ -95,7 +117,7 @@ def _load_arguments(
             elif name in kwargs and parameter.kind is not Parameter.POSITIONAL_ONLY:
                 thing, reached[name] = kwargs[name], f"kwargs[{name!r}]"
             else:
-                thing, reached[name] = parameter.default, f"derivative._defaults[{name!r}]"
+                thing, reached[name] = _default(derivative, name)
             value = inputs.load(thing, reached[name], name, name)
             if parameter.kind is Parameter.KEYWORD_ONLY:
                 keywords[name] = value
@@ -112,7 +134,7 @@ def translate(derivative: Any, inputs: Inputs, args: Sequence[Any], kwargs: dict
     reader, graph = Reader(inputs), Block()
     try:
         signature = _signature(derivative, args, kwargs)
-        positional, keywords, reached = _load_arguments(inputs, signature, args, kwargs)
+        positional, keywords, reached = _load_arguments(derivative, inputs, signature, args, kwargs)
         with building(graph):
             tree = derivative._tree(reader, Outside(derivative, "derivative"), positional, keywords)
         return _Assembler(derivative, reader, signature, reached).assemble(graph, tree)
@@ -142,7 +164,7 @@ class _Assembler:
         self.derivative, self.reader, self.signature, self.reached = derivative, reader, signature, reached
         self.classes = reader.inputs.classes
         self.captured: dict[str, Any] = {}
-        self.taken = {derivative.__name__, "partial", *MODULES, *HELPERS, *self.classes}
+        self.taken: set[str] = set()
 
     def unique(self, name: str, also: Iterable[str] = ()) -> str:
         name = name if name.isidentifier() else "value"
@@ -174,7 +196,12 @@ class _Assembler:
         seeds = _values(tree.cotangent) if later else []
         known = [inputs.inputs[value] for value in graph.free() if value not in seeds]
         graph.params = [each.value for each in known] + seeds
-        graph, name, helpers = optimize(graph), self.derivative.__name__, []
+        return self.around(optimize(graph), tree, known)
+
+    def around(self, whole: Block, tree: Any, known: list[Input]) -> Program:
+        inputs, later = self.reader.inputs, isinstance(tree, Deferred)
+        graph, name, helpers = whole, self.derivative.__name__, []
+        self.captured, self.taken = {}, {name, "partial", *MODULES, *HELPERS, *self.classes}
         effects = has_effects(graph)
         if effects and any(op.primitive.gives_up for op in graph.walk()):
             raise NotStatic("effects beside a decomposition, which may have to start the call anew")
@@ -215,7 +242,17 @@ class _Assembler:
             for function in (main, *helpers):
                 function.decorator = f"np.errstate({options})"
         written = [cell.outside for cell in self.reader.state.written]
-        return Program([main, *helpers], ", ".join(passed), self.captured, self.classes, written, effects, renamed)
+        return Program(
+            [main, *helpers],
+            ", ".join(passed),
+            self.captured,
+            self.classes,
+            written,
+            effects,
+            whole,
+            lambda other: self.around(other, tree, known),
+            renamed,
+        )
 
     def parameters(self, renamed: dict[str, str]) -> tuple[list[Parameter], list[str]]:
         """The parameters of the printed function, and the arguments that the guard passes for them."""
@@ -239,7 +276,7 @@ class _Assembler:
     def pullback(self, graph: Block, tree: Deferred) -> Function:
         returns = self.template(tree.gradient, itertools.count())
         seeds = list(_sources(tree.cotangent, "cotangent"))
-        taken, names = {"cotangent", "list", *needed_globals(graph, returns)}, []
+        taken, names = {"cotangent", *needed_globals(graph, returns)}, []
         saved = graph.params[: len(graph.params) - len(seeds)]
         for value in saved:
             name = suggest(value)
@@ -248,7 +285,7 @@ class _Assembler:
             taken.add(name)
             names.append(name)
         # A pullback may be called again, so it pops from copies of its tapes.
-        sources = [f"list({n})" if isinstance(v.type, Tape) else n for n, v in zip(names, saved, strict=True)]
+        sources = [f"{n}[:]" if isinstance(v.type, Tape) else n for n, v in zip(names, saved, strict=True)]
         name = self.unique(
             self.derivative.__name__.removesuffix("vjp") + "pullback", self.signature.parameters
         )

@@ -87,6 +87,8 @@ def bind(reader: Reader, name: str, value: Any, pinned: bool = True) -> None:
         number = value.seen[1] if value.seen else reader.state.get(value.cell)
     else:
         number = value
+    if isinstance(value, Box) and pinned and not reader.in_library:
+        value.cell.name = value.cell.name or name
     if isinstance(number, Value) and name.isidentifier() and name != "_":
         number.named(name, pinned and not reader.in_library)
         if isinstance(value, Ref) and not value.path and pinned and not reader.in_library:

@@ -63,6 +63,8 @@ class Inputs:
         """Specialise on which axes are equally long, and on which have length 1."""
         self.may_speculate, self.speculated = by_shape, False
         """The graph may raise `NotImplementedError` in a rare case, for the linker to take over."""
+        self.complex_powers = False
+        """The graph raises `ValueError` where a power of Python's floats would be complex."""
         self.classes: dict[str, type] = {}
         """The user's classes that the generated code names."""
         self.lines: list[str] = []

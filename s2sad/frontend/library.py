@@ -28,8 +28,9 @@ from s2sad.rules.elementwise import OPERATORS, STAGED
 from s2sad.rules.ufunc_methods import unbound
 
 _FOLDED = (
-    *OPERATORS, operator.contains, operator.index, abs, int, float, bool, str, repr, round, divmod, pow, complex,
-    math.floor, math.ceil, math.factorial, math.comb, math.prod, np.dtype, np.finfo, np.issubdtype, np.can_cast, np.float32, np.float64,
+    *OPERATORS, operator.contains, operator.index, abs, int, float, bool, str, repr, round, divmod, pow,
+    complex, math.floor, math.ceil, math.factorial, math.comb, math.prod,
+    np.dtype, np.finfo, np.issubdtype, np.can_cast, np.float32, np.float64,
     np.lib.array_utils.normalize_axis_index, np.lib.array_utils.normalize_axis_tuple,
 )  # fmt: skip
 _COPYING = (np.array, np.copy, np.astype)
@@ -60,18 +61,16 @@ def call_library(reader: Reader, function: Any, args: Args, kwargs: dict[str, An
         result = _overloaded(reader, function, args)
         if result is not objects.MISSING:
             return result
-    if method := unbound(function, args, kwargs):
-        function, args = method[0], (method[1], *args)
     if isinstance(function, np.ufunc) and function.nout == 1 and len(args) + len(kwargs) == function.nin + 1:
         out = kwargs.get("out", args[-1] if not kwargs else None)
         if isinstance(out, Ref):
             result = reader.apply(function, args[: function.nin], {})
             arrays.store(reader, out, Ellipsis, result)
             return out
-    if isinstance(function, types.MethodType) or isinstance(getattr(function, "__self__", None), np.ufunc):
-        method = getattr(function, "__func__", None) or getattr(np.ufunc, function.__name__)
-        if lookup(method) is not None:
-            return reader.apply(method, (function.__self__, *args), kwargs)
+    if method := unbound(function, args, kwargs):
+        function, args = method[0], (method[1], *args)
+    if isinstance(function, types.MethodType) and lookup(function.__func__):
+        function, args = function.__func__, (function.__self__, *args)
     rule = lookup(function)
     if rule is not None:
         return _by_rule(reader, rule, args, kwargs)

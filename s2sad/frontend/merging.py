@@ -141,7 +141,9 @@ class Merger:
             if any(type(value) is not type(first) or len(value) != len(first) for value in given):
                 return _MIXED
             rows = [[v if v is UNBOUND else v[k] for v in values] for k in range(len(first))]
-            return same_kind(first, [self.merge(row, (key, k), name) for k, row in enumerate(rows)])
+            names = [f"{name}_{field}" for field in getattr(first, "_fields", range(len(first)))]
+            names[:1] = [name] if isinstance(first, Rows) else names[:1]
+            return same_kind(first, [self.merge(row, (key, k), names[k]) for k, row in enumerate(rows)])
         identities = tuple(_identity(value) for value in values)
         if identities not in self.memo or not any(isinstance(value, (Ref, Box)) for value in given):
             self.memo[identities] = self.holder(values, key, name)

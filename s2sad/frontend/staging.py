@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import operator
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -17,11 +19,13 @@ from s2sad.frontend.reader import Reader, describe, is_constant
 from s2sad.frontend.state import SPOILED, readable
 from s2sad.frontend.values import UNBOUND, Box, Cell, Diverges, Outside, Ref, Rows
 from s2sad.ir.builder import Copier, as_value, building, emit
-from s2sad.ir.graph import Block, Const, Value
+from s2sad.ir.graph import Block, Const, Op, Value
 from s2sad.ir.types import BOOL, F64, Form, type_of
 from s2sad.optimize import optimize
 from s2sad.rules.constants import CONSTANT_CALL
+from s2sad.rules.elementwise import POWER
 from s2sad.rules.shapes import cast, cast_like, shape_of
+from s2sad.transforms.activity import edges, reachable
 from s2sad.trees import is_annotated_float
 
 Key = int | str
@@ -192,9 +196,33 @@ def stage_call(
     for leaf, param in zip(reals, graph.params, strict=True):
         leaf.named(param.name, param.pinned)
         param.pinned = True
+    reader.inputs.complex_powers |= _forbid_complex_powers(graph)
     free = graph.free()
     graph.params += free
     return Staged(optimize(Copier().region(graph)), reals + free, variables, result)
+
+
+def _forbid_complex_powers(graph: Block) -> bool:
+    """Python makes `(-1.0) ** 0.5` complex. Where that could turn real again unseen, `math.pow` stands in."""
+    sources = defaultdict(list)
+    for source, target in edges(graph):
+        sources[target].append(source)
+    ops = list(graph.walk())
+    seen = reachable((op.result for op in ops if op.primitive.name in _NOT_ANALYTIC), sources)
+    powers = [op for op in ops if op.primitive is POWER and op.result in seen and _may_be_complex(op)]
+    for op in powers:
+        op.attrs = {"via": math.pow}
+    return bool(powers)
+
+
+_NOT_ANALYTIC = ("absolute", "real", "imag", "conjugate", "norm", "cast", "write", "accumulate")
+
+
+def _may_be_complex(power: Op) -> bool:
+    base, exponent = power.operands
+    python = all(v.number.form in (Form.PYTHON, Form.SCALAR) and v.number.kind != "c" for v in power.operands)
+    whole = exponent.number.kind != "f" or (isinstance(exponent, Const) and exponent.value % 1 == 0)
+    return python and not whole and not (isinstance(base, Const) and base.value >= 0)
 
 
 def _arrays(reader: Reader, value: Any) -> Iterator[Ref]:

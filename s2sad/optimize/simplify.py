@@ -15,6 +15,10 @@ def _key(value: Value) -> Hashable:
     return (type(value.value), repr(value.value)) if isinstance(value, Const) else value
 
 
+def _flags(*values: Value) -> tuple[bool | None, ...]:
+    return tuple(v.value if isinstance(v, Const) and isinstance(v.value, bool) else None for v in values)
+
+
 class Simplifier(Copier):
     def __init__(self, graph: Block) -> None:
         super().__init__()
@@ -62,6 +66,13 @@ class Simplifier(Copier):
         for result, (one, other) in zip(op.results, pairs, strict=True):
             if _key(one) == _key(other):
                 self.values[result] = one
+            elif (
+                op.primitive is IF
+                and condition.number.kind == "b"
+                and condition.dims == ()
+                and _flags(one, other) == (True, False)
+            ):
+                self.replace(result, condition)
 
 
 def simplify(graph: Block) -> Block:

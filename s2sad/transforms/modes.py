@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-from s2sad.ir.builder import add_op, building, cursor
+from s2sad.ir.builder import Copier, add_op, building, cursor
 from s2sad.ir.control import TAPE, TURN, flows
 from s2sad.ir.graph import Block, Const, Memory, Origin, Value
 from s2sad.optimize import optimize
 from s2sad.rules.shapes import zero_like
 from s2sad.transforms.activity import reachable, varied
+from s2sad.transforms.checkpoint import SEGMENTS, cut_loops
 from s2sad.transforms.guard import guard
 from s2sad.transforms.residuals import Residuals
 from s2sad.transforms.sink import sink
@@ -51,6 +52,8 @@ def reverse(
     A `seeded` graph takes a cotangent for each of `outputs` after the parameters, and has a `TURN` between
     its sweeps. Otherwise the cotangents are 1.
     """
+    if checkpoint:
+        cut_loops(graph := Copier().region(graph))
     params = [param.twin() for param in graph.params]
     directions = {k: _direction(params[k], "dot") for k in inputs}
     with building(Block(list(params))) as first:
@@ -76,7 +79,8 @@ def reverse(
     drop_linear(first, linear)
     for loop, trips in sweep.trips.items():
         count_trips(loop, trips)
-    residuals = Residuals(sweep.mirrors, partials, _updated(first))
+    segments = {op.regions[0] for op in first.walk() if op.attrs.pop(SEGMENTS, False)}
+    residuals = Residuals(sweep.mirrors, partials, _updated(first), segments)
     residuals.provide(second, first, True)
     residuals.declare(first)
     if seeded:

@@ -7,6 +7,7 @@ from s2sad.ir.control import POP, new_tape, pop, push
 from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Value
 from s2sad.ir.names import suggest
 from s2sad.rules.shapes import SHAPE
+from s2sad.transforms.checkpoint import run_again
 from s2sad.transforms.sink import sole_branches
 
 _CHEAP = 3
@@ -41,16 +42,26 @@ def _measure_early(sweep: Block, forward: Block) -> None:
 class Residuals:
     """`partials` are the operations that only the derivative needs: they move to the reverse sweep."""
 
-    def __init__(self, mirrors: dict[Block, Block], partials: set[Op], updated: set[Value]) -> None:
+    def __init__(
+        self,
+        mirrors: dict[Block, Block],
+        partials: set[Op],
+        updated: set[Value],
+        segments: set[Block] | frozenset[Block] = frozenset(),
+    ) -> None:
+        self.segments = segments
         self.mirrors, self.partials, self.updated = mirrors, partials, updated
         self.tapes: dict[Value, Value] = {}
-        self.declarations = Block()
+        self.starts: dict[Value, Op] = {}
+        """For each tape that has no place yet, the operation that starts it."""
 
     def provide(self, sweep: Block, forward: Block, outermost: bool) -> None:
         """Define in `sweep` what it uses from `forward`; the outermost values are in scope already."""
         for op in sweep.ops:
             for region in op.regions:
                 self.provide(region, self.mirrors[region], False)
+        if forward in self.segments:
+            run_again(sweep, forward, self.starts)
         if not outermost:
             _measure_early(sweep, forward)
         local = dict.fromkeys(forward.defined())
@@ -135,8 +146,9 @@ class Residuals:
         return whole or not any(v in self.updated for v in op.operands if not isinstance(v, Const))
 
     def save(self, value: Value) -> Value:
-        with building(self.declarations):
+        with building(Block()) as start:
             self.tapes[value] = new_tape(value.type, f"{suggest(value)}_tape")
+        self.starts[self.tapes[value]] = start.ops[0]
         return self.tapes[value]
 
     def push(self, forward: Block, saved: set[Value]) -> None:
@@ -151,7 +163,7 @@ class Residuals:
 
     def declare(self, forward: Block) -> None:
         """Start each tape just before the outermost operation that fills it."""
-        starts = {op.result: op for op in self.declarations.ops}
+        starts = self.starts
         ops, forward.ops = forward.ops, []
         for op in ops:
             for inner in (inner for region in op.regions for inner in region.walk()):
