@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,17 @@ from s2sad.ir import types
 from s2sad.ir.builder import Copier, building
 from s2sad.ir.graph import Block, Origin, Value
 from s2sad.ir.types import Form, Number
+from s2sad.optimize import optimize
 from s2sad.rules import lookup
 from s2sad.rules.elementwise import DIVIDE, POWER, STAGED, WHERE
-from s2sad.rules.shapes import SHAPE
+from s2sad.rules.shapes import SHAPE, size_of
 from s2sad.rules.spelling import holes
 from s2sad.transforms import modes
 from s2sad.transforms.activity import varied
+from s2sad.transforms.batching import batched, spread
+from s2sad.transforms.dependence import dependences, nodes_type
 from s2sad.transforms.guard import guard, is_selection
+from s2sad.transforms.lifting import dependents
 from s2sad.transforms.split import split
 
 Compiled = Callable[..., Any]
@@ -49,9 +53,9 @@ class Kernel:
     """One call, for one signature. Each of its functions is compiled when it is first asked for."""
 
     def __init__(self, name: str, graph: Block, inputs: list[int]) -> None:
-        self._name, self._graph, self._inputs = name, graph, inputs
-        self._passes = graph.results[0] in varied(graph, (graph.params[k] for k in inputs))
-        self._forward = modes.forward(graph, inputs, [0] * self._passes)
+        self.name, self._graph, self._inputs = name, graph, inputs
+        self.passes = graph.results[0] in varied(graph, (graph.params[k] for k in inputs))
+        self._forward = modes.forward(graph, inputs, [0] * self.passes)
         self.selects = any(is_selection(op) or op.primitive is WHERE for op in self._forward.ops)
         """It leaves zeros that have to stay zeros."""
         self._pullbacks: dict[bool, Compiled] = {}
@@ -64,16 +68,16 @@ class Kernel:
     @functools.cached_property
     def guarded_tangent(self) -> Compiled:
         """Like `tangent`, for tangents that hold the zeros of a selection."""
-        return self._jvp(modes.forward(self._graph, self._inputs, [0] * self._passes, masked=True))
+        return self._jvp(modes.forward(self._graph, self._inputs, [0] * self.passes, masked=True))
 
     def _jvp(self, graph: Block) -> Compiled:
         return _compile(
-            f"{self._name}_jvp", _infinite_at_poles(graph), "_0, _1" if self._passes else "_0, None"
+            f"{self.name}_jvp", _infinite_at_poles(graph), "_0, _1" if self.passes else "_0, None"
         )
 
     @functools.cached_property
     def _halves(self) -> tuple[Block, Block]:
-        graph = modes.reverse(self._graph, self._inputs, [0] * self._passes, seeded=True)
+        graph = modes.reverse(self._graph, self._inputs, [0] * self.passes, seeded=True)
         return split(_infinite_at_poles(graph), len(self._graph.params), 1)
 
     @functools.cached_property
@@ -88,7 +92,7 @@ class Kernel:
         """`(*args) -> (value, saved)`"""
         graph = self._halves[0]
         count = len(graph.results)
-        return _compile(f"{self._name}_forward", graph, f"_0, ({holes(1, count)}{',' * (count > 1)})")
+        return _compile(f"{self.name}_forward", graph, f"_0, ({holes(1, count)}{',' * (count > 1)})")
 
     def backward(self, guarded: bool) -> Compiled:
         """`(*saved, adjoint) -> adjoints of the active arguments`"""
@@ -97,18 +101,49 @@ class Kernel:
         return self._pullbacks[guarded]
 
     def _pullback(self, guarded: bool) -> Compiled:
-        if not self._passes:
+        if not self.passes:
             return _compile("nothing", Block([Value(types.OPAQUE)]), "None, " * len(self._inputs))
         graph = Copier().region(self._halves[1])
         if guarded:
             guard(graph, graph.params[-1:], masked=True)
-        return _compile(f"{self._name}_pullback", graph, holes(0, len(self._inputs)) + ",")
+        return self._adjoints("pullback", graph)
+
+    def _adjoints(self, suffix: str, graph: Block) -> Compiled:
+        return _compile(f"{self.name}_{suffix}", graph, holes(0, len(self._inputs)) + ",")
+
+    @functools.cached_property
+    def backward_batch(self) -> Compiled:
+        """A guarded `backward` for many adjoints, along a first axis."""
+        if not self.passes:
+            return self.backward(True)
+        graph = Copier().region(self._halves[1])
+        *saved, bar = graph.params
+        guard(graph, [bar], masked=True)
+        bars = Value(types.array(bar.number.dtype, (types.symbol(), *bar.sizes)), bar.name, True)
+        with building(Block([*(value.twin() for value in saved), bars])) as whole:
+            pairs = zip(batched(graph, whole.params), graph.results, strict=True)
+            whole.results = [spread(a, size_of(bars, 0)) if a.rank == b.rank else a for a, b in pairs]
+        return self._adjoints("pullbacks", optimize(whole))
+
+    @functools.cached_property
+    def backward_nodes(self) -> Compiled:
+        """`(*saved, nodes, links) -> nodes of the active arguments`; see `s2sad.sparsity`."""
+        if not self.passes:
+            return lambda *_: self.backward(True)(None)
+        first, graph = self._halves
+        *saved, bar = graph.params
+        moving = dependents(first, (first.params[k] for k in self._inputs))
+        varying = [k for k, value in enumerate(first.results[1:]) if value in moving]
+        params = [*(value.twin() for value in saved), Value(nodes_type(bar.dims), "nodes")]
+        with building(Block([*params, Value(types.OPAQUE, "links")])) as whole:
+            whole.results = dependences(graph, params, [len(saved)], varying, whole.params[-1])
+        return self._adjoints("dependences", optimize(whole))
 
 
-_kernels: dict[Hashable, Kernel | None] = {}
+_kernels: dict[object, Kernel | None] = {}
 
 
-def _key(argument: Any) -> Hashable:
+def _key(argument: Any) -> object:
     kind = type(argument)
     if kind is np.ndarray:
         return argument.dtype, argument.ndim
@@ -117,7 +152,7 @@ def _key(argument: Any) -> Hashable:
     return (kind, *map(_key_of_option, argument)) if kind in (tuple, list) else (kind, argument)
 
 
-def _key_of_option(option: Any) -> Hashable:
+def _key_of_option(option: Any) -> object:
     if type(option) in (tuple, list):
         return (type(option), *map(_key_of_option, option))
     return type(option), option

@@ -93,3 +93,50 @@ def test_checkpoints_change_no_result(case):
     verify(graph_of(s2sad.grad(f, checkpoint=True), x, *rest))
     np.testing.assert_allclose(s2sad.grad(f, checkpoint=True)(x, *rest), s2sad.grad(f)(x, *rest), rtol=1e-12)
     np.testing.assert_allclose(s2sad.hvp(f, checkpoint=True)(x, v, *rest), s2sad.hvp(f)(x, v, *rest), **CLOSE)
+
+
+def zipped_while_written(x):
+    v, total = np.ones(3), 0.0
+    for a, scale in zip(v, (1.0, 2.0, 3.0), strict=False):
+        total += a * scale
+        v[1:] = x
+    return total
+
+
+def enumerated_while_written(x):
+    v, total = [1.0, 1.0, 1.0], 0.0
+    for k, a in enumerate(v):
+        total += a * (k + 1)
+        v[-1] = v[1] = x
+    return total
+
+
+def values_while_written(x):
+    v, total = {"a": 1.0, "b": 1.0}, 0.0
+    for a in v.values():
+        total += 5 * a
+        v["b"] = x
+    return total
+
+
+@pytest.mark.parametrize("f", [zipped_while_written, enumerated_while_written, values_while_written])
+def test_a_loop_sees_writes_to_what_it_runs_over(f):
+    assert s2sad.value_and_grad(f)(2.0) == (f(2.0), 5.0)
+
+
+def test_a_power_that_python_makes_complex():
+    assert s2sad.grad(lambda x: abs((-x) ** 0.3))(2.0) == pytest.approx(0.3 * 2**-0.7)
+
+
+def test_an_int_result_has_a_zero_tangent():
+    assert s2sad.jvp(lambda x: 2)(1.0, 1.0) == (2, 0.0)
+
+
+def test_defaults_are_read_at_each_call():
+    def power(x, p=2):
+        return x**p
+
+    derivative = s2sad.grad(power)
+    assert derivative(3.0) == 6.0
+    power.__defaults__ = (3,)
+    assert derivative(3.0) == 27.0

@@ -6,7 +6,7 @@ import functools
 import importlib
 import threading
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from s2sad.api import pullbacks, stored
 from s2sad.api.plans import LINK, Plan, always_link, make_plan
 from s2sad.backend.modules import load
+from s2sad.dynamic import link
 from s2sad.errors import JitWarning
 from s2sad.registry import revision
 
@@ -26,6 +27,7 @@ _compiling = threading.RLock()
 _SHARED = {
     "MISS": MISS,
     "revision": revision,
+    "link": link,
     "adopt": stored.adopt,
     "overlap": np.may_share_memory,
     "with_pullback": pullbacks.with_pullback,
@@ -34,7 +36,7 @@ _SHARED = {
 
 
 @functools.lru_cache(maxsize=2048)
-def _shared(key: Hashable) -> list[Entry]:
+def _shared(key: Any) -> list[Entry]:
     return []
 
 
@@ -42,7 +44,7 @@ def entries_for(derivative: Any) -> list[Entry]:
     """Derivatives of one piece of code share entries, so that `grad(f)(x)` in a loop compiles once."""
     root = getattr(derivative._root, "__func__", derivative._root)
     code = getattr(root, "__code__", None)
-    owner = id(code) if code else type(root)
+    owner: Any = id(code) if code else type(root)
     return _shared((owner, derivative._key, derivative._shape, derivative._jit, always_link()))
 
 

@@ -16,10 +16,10 @@ from s2sad.api.targets import Call, name_of
 from s2sad.errors import InterfaceError, NotStatic
 from s2sad.frontend.effects import check
 from s2sad.frontend.reader import Reader
-from s2sad.frontend.staging import Node, Staged, directions_for, filled_with, is_real, leaves
+from s2sad.frontend.staging import Node, Staged, directions_for, filled_with, with_tangents
 from s2sad.frontend.values import Outside
 from s2sad.ir.graph import Block, Value
-from s2sad.rules.shapes import cast_like
+from s2sad.rules.shapes import ndim
 from s2sad.transforms import modes
 
 
@@ -34,7 +34,7 @@ def require_scalar(reader: Reader, value: Any) -> None:
     if value.rank is None and not reader.inputs.abstract:
         raise NotStatic("the rank of the result is known only at run time")
     if value.rank is None:
-        scalar = reader.call(operator.eq, np.ndim(value), 0)
+        scalar = reader.call(operator.eq, ndim(value), 0)
         check(reader, scalar, TypeError, "a gradient needs a function that returns a scalar")
 
 
@@ -50,7 +50,20 @@ def check_scalar(value: Any, derivative: Derivative) -> None:
         )
 
 
-def _require_real(staged: Staged) -> None:
+def linked_gradient(
+    derivative: Derivative, function: Callable[..., Any], wrt: tuple[int, ...]
+) -> Callable[..., tuple[Any, ...]]:
+    """For the linker to differentiate again."""
+
+    def gradient(*args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        value, pullback = dynamic.pull(function, args, kwargs, wrt)
+        check_scalar(value, derivative)
+        return pullback(1.0)
+
+    return gradient
+
+
+def require_real(staged: Staged) -> None:
     if any(value.number.kind == "c" for value in staged.graph.results):
         raise NotStatic("the function returns a complex number")
 
@@ -100,13 +113,12 @@ class Jvp(Derivative):
     _transform, _title, _directed = "jvp", "Value and directional derivative", True
 
     def _staged(self, reader: Reader, staged: Staged, call: Call) -> Any:
-        _require_real(staged)
+        require_real(staged)
         directions = staged_directions(reader, staged, call)
         value, tangents = staged.inline(
             modes.forward(staged.graph, staged.inputs, staged.outputs), *directions
         )
-        models = filter(is_real, leaves(value))
-        return pair(value, filled_with(value, list(map(cast_like, tangents, models))))
+        return pair(value, with_tangents(value, tangents))
 
     def _linked(self, function: Callable[..., Any], call: Call, wrt: tuple[int, ...]) -> Any:
         return dynamic.push(function, call.args, call.kwargs, wrt, call.directions)
@@ -125,7 +137,7 @@ class Vjp(Derivative):
         raise NotStatic("a pullback inside a function that is being differentiated")
 
     def _staged(self, reader: Reader, staged: Staged, call: Call) -> Any:
-        _require_real(staged)
+        require_real(staged)
         options = {"seeded": True, "checkpoint": self._options["checkpoint"]}
         graph = modes.reverse(staged.graph, staged.inputs, staged.outputs, **options)
         seeds = [param.twin() for param in graph.params[len(staged.arguments) :]]

@@ -97,7 +97,9 @@ def _load_arguments(
         signature.bind(*args, **kwargs)
     except TypeError as error:
         raise NotStatic(str(error)) from None
-    positional, keywords, reached = [], {}, {}
+    positional: list[Any] = []
+    keywords: dict[str, Any] = {}
+    reached: dict[str, str] = {}
     for k, (name, parameter) in enumerate(signature.parameters.items()):
         if parameter.kind is Parameter.VAR_POSITIONAL:
             reached[name] = f"args[{k}:]"

@@ -1,4 +1,4 @@
-"""The pullbacks that `vjp` gives. Each takes a cotangent that is built like the value, any number of times."""
+"""The pullbacks that `vjp` gives. Each takes a cotangent built like the value, any number of times."""
 
 from __future__ import annotations
 

@@ -68,6 +68,12 @@ class Call:
     def __getitem__(self, key: int | str) -> Any:
         return self.args[key] if isinstance(key, int) else self.kwargs[key]
 
+    def __setitem__(self, key: int | str, value: Any) -> None:
+        if isinstance(key, int):
+            self.args[key] = value
+        else:
+            self.kwargs[key] = value
+
 
 def resolve(function: Any, wrt: Any, option: str = "wrt") -> tuple[Target, ...]:
     signature = signature_of(function)
@@ -83,6 +89,7 @@ def resolve(function: Any, wrt: Any, option: str = "wrt") -> tuple[Target, ...]:
                 f"{option} takes a position, a parameter name or a tuple of them, not {wrt!r}."
             )
         position: int | None
+        name: str | None
         if isinstance(entry, str):
             position, name = positional.index(entry) if entry in positional else None, entry
             exists = entry in named or (Parameter.VAR_KEYWORD in kinds and entry not in signature.parameters)

@@ -190,7 +190,7 @@ def _import(reader: Reader, node: Any) -> None:
     origin = getattr(node, "module", None)
     for alias in node.names:
         module = sys.modules.get(origin or alias.name)
-        if module is None or not is_library(module) or getattr(node, "level", 0):
+        if module is None or not is_library(module) or (origin and node.level):
             raise NotStatic("a local import")
         if origin:
             bind(reader, alias.asname or alias.name, objects.get_attribute(reader, module, alias.name))

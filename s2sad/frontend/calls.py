@@ -146,16 +146,18 @@ def construct(reader: Reader, kind: Any, args: Args, kwargs: dict[str, Any]) -> 
         or hasattr(kind, "__del__")
     ):
         raise NotStatic(f"an instance of {kind.__name__}")
-    if not dataclasses.is_dataclass(kind) or not kind.__init__.__code__.co_filename.startswith("<string"):  # type: ignore[misc]
+    if not hasattr(kind, "__dataclass_fields__") or not kind.__init__.__code__.co_filename.startswith(
+        "<string"
+    ):
         instance = reader.state.box(kind, {})
         if kind.__init__ is not object.__init__ or args or kwargs:
             reader.apply(objects.class_attribute(reader, instance, "__init__"), args, kwargs)
         return instance
     fields = _fields(reader, inspect.signature(kind), args, kwargs)
-    hooked = kind.__setattr__ is not object.__setattr__ and not kind.__dataclass_params__.frozen  # type: ignore[union-attr, comparison-overlap]
+    hooked = kind.__setattr__ is not object.__setattr__ and not kind.__dataclass_params__.frozen
     if list(fields) != [field.name for field in dataclasses.fields(kind)] or hooked:
-        raise NotStatic(f"an instance of {kind.__name__}")  # type: ignore[union-attr]
-    instance = reader.state.box(kind, fields)  # type: ignore[arg-type]
+        raise NotStatic(f"an instance of {kind.__name__}")
+    instance = reader.state.box(kind, fields)
     if hasattr(kind, "__post_init__"):
         reader.call(objects.class_attribute(reader, instance, "__post_init__"))
     return instance

@@ -11,12 +11,12 @@ import numpy as np
 
 from s2sad.errors import NotStatic
 from s2sad.frontend.assignments import assign
-from s2sad.frontend.iteration import item_of, items_of, iterated
+from s2sad.frontend.iteration import item_of, iterated, one_by_one
 from s2sad.frontend.reader import Reader, syntax
 from s2sad.frontend.regions import Optional, branch, condition, loop, negation, truth
 from s2sad.frontend.scopes import reads
 from s2sad.frontend.state import readable
-from s2sad.frontend.values import Box, Maybe, Span
+from s2sad.frontend.values import Maybe, Span
 from s2sad.ir.graph import Value
 
 # Variables of each frame that no Python name can collide with.
@@ -155,38 +155,36 @@ def _while(reader: Reader, node: Any) -> None:
 
 @syntax(gast.For)
 def _for(reader: Reader, node: Any) -> None:
-    iterable = reader.read(node.iter)
-    items = iterated(reader, iterable)
+    earlier = len(reader.state.snapshots)
+    items = iterated(reader, reader.read(node.iter))
+    snapshots = reader.state.snapshots[earlier:]
 
     def trip(item: Any) -> None:
         reader.locate(node)
         assign(reader, node.target, item)
         _trip(reader, node.body)
 
-    def unrolled(items: Sequence[Any]) -> None:
-        before = reader.state.content(iterable) if isinstance(iterable, Box) else None
-        for item in items:
+    def unrolled() -> None:
+        for item in one_by_one(reader, items, snapshots):
             branch(reader, _get(reader, LEAVING), lambda: None, partial(trip, item))
-        if isinstance(iterable, Box) and reader.state.content(iterable) is not before:
-            raise NotStatic("a container changes while a loop runs over it")
 
     def fall_back(error: NotStatic) -> None:
         try:
-            known = items_of(reader, items)
-        except NotStatic:
-            raise error from None
-        unrolled(known)
+            unrolled()
+        except NotStatic as second:
+            raise (error if second.place is None else second) from None
 
     def counted(span: Span) -> None:
         leaves = _contains(node.body, gast.Break) or _contains(node.body, gast.Return)
         test = (lambda: negation(_get(reader, LEAVING))) if leaves else None
         name = node.target.id if isinstance(node.target, gast.Name) and span.item is None else "i"
         loop(reader, span, lambda k: trip(item_of(span, k)), test, _optional(reader, node), name)
+        reader.state.require_unchanged(snapshots)
 
     if isinstance(items, Span):
         reader.attempt(lambda: counted(items), fall_back)
     else:
-        unrolled(items)
+        unrolled()
     _finish(reader, node)
 
 
@@ -215,6 +213,5 @@ def _short_circuit(reader: Reader, node: Any, position: int = 0) -> Any:
     if position == len(node.values) - 1:
         return value
     paths = [lambda: _short_circuit(reader, node, position + 1), lambda: value]
-    return readable(
-        branch(reader, truth(reader, value), *paths[:: 1 if isinstance(node.op, gast.And) else -1])
-    )
+    then, otherwise = paths if isinstance(node.op, gast.And) else paths[::-1]
+    return readable(branch(reader, truth(reader, value), then, otherwise))

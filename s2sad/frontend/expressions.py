@@ -14,11 +14,11 @@ import numpy as np
 from s2sad.errors import NotStatic
 from s2sad.frontend import objects
 from s2sad.frontend.assignments import OPERATORS, assign
-from s2sad.frontend.iteration import item_of, items_of, iterated
+from s2sad.frontend.iteration import item_of, items_of, iterated, numbers_of, one_by_one
 from s2sad.frontend.reader import Reader, is_constant, syntax
 from s2sad.frontend.regions import branch, condition, loop, negation, truth
 from s2sad.frontend.state import readable
-from s2sad.frontend.values import Box, Span
+from s2sad.frontend.values import Box, Cell, Span
 from s2sad.ir.graph import Value
 
 _MOST_UNROLLED = 8
@@ -178,10 +178,9 @@ def _comprehend(reader: Reader, node: Any, action: Callable[[], None], rolled: b
             filtered(clause.ifs)
 
         def unrolled(error: NotStatic | None = None) -> None:
-            known = items_of(reader, items)
-            if isinstance(items, Span) and not rolled and len(known) > _MOST_UNROLLED:
+            if isinstance(items, Span) and not rolled and len(numbers_of(reader, items)) > _MOST_UNROLLED:
                 raise NotStatic("too many items to write out")
-            for item in known:
+            for item in one_by_one(reader, items, []):
                 trip(item)
 
         if rolled and isinstance(items, Span):
@@ -194,9 +193,14 @@ def _comprehend(reader: Reader, node: Any, action: Callable[[], None], rolled: b
             unrolled()
 
     targets = (name for clause in node.generators for name in gast.walk(clause.target))
+    earlier, older = len(reader.state.snapshots), Cell().serial
     outermost = iterated(reader, reader.read(node.generators[0].iter))
     with reader.entered(reader.frame.inner(frozenset(n.id for n in targets if isinstance(n, gast.Name)))):
         level(0, outermost)
+    # Calls inside it may have changed containers of their own, but not those that were there before.
+    reader.state.require_unchanged(
+        [each for each in reader.state.snapshots[earlier:] if each[0].serial < older]
+    )
 
 
 def _collected(reader: Reader, node: Any, *parts: Any) -> list[Any]:
@@ -206,7 +210,7 @@ def _collected(reader: Reader, node: Any, *parts: Any) -> list[Any]:
 
 
 @syntax(gast.ListComp)
-def _list_comprehension(reader: Reader, node: Any) -> Box:
+def _list_comprehension(reader: Reader, node: Any) -> Any:
     def rolled(_: Any = None) -> Box:
         box = reader.state.box(list, ())
         add = objects.Method(box, "append")

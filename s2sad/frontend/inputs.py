@@ -65,6 +65,8 @@ class Inputs:
         """The graph may raise `NotImplementedError` in a rare case, for the linker to take over."""
         self.complex_powers = False
         """The graph raises `ValueError` where a power of Python's floats would be complex."""
+        self.followed = False
+        """Any float may carry derivatives for the linker, so none is folded, or copied by the guard."""
         self.classes: dict[str, type] = {}
         """The user's classes that the generated code names."""
         self.lines: list[str] = []
@@ -122,7 +124,7 @@ class Inputs:
 
     def table(self, whole: Outside) -> Ref | None:
         """A long list of floats, as an array."""
-        items = whole.object
+        items = None if self.followed else whole.object
         if type(items) is not list or len(items) <= LONGEST or any(type(item) is not float for item in items):
             return None
         self.require(f"all(type(item) is float for item in {whole.variable})")
@@ -134,7 +136,10 @@ class Inputs:
 
     def classify(self, outside: Outside, literal: bool) -> Any:
         thing, variable = outside.object, outside.variable
-        kind = type(thing)
+        kind, literal = (
+            type(thing),
+            literal and not (self.followed and isinstance(thing, (float, complex, np.inexact))),
+        )
         if isinstance(thing, Value):  # stands for an argument that has no example
             return self.parameter(outside, thing.number)
         number = None if kind in _BY_VALUE else types.type_of(thing)

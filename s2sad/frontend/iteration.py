@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import operator
+from collections.abc import Iterator
 from typing import Any
 
 from s2sad.errors import NotStatic
@@ -28,7 +29,7 @@ def iterated(reader: Reader, value: Any) -> Items:
     if isinstance(value, Ref):
         return Span(0, length_of(reader, value), 1, lambda k: subscript(reader, value, k))
     if isinstance(value, Box) and value.kind in (list, dict):
-        content = reader.state.content(value)
+        content = reader.state.snapshot(value)
         if isinstance(content, Rows):
             return Span(0, content.count, 1, lambda k: lists.get(reader, value.cell, k))
         return tuple(content)
@@ -37,7 +38,11 @@ def iterated(reader: Reader, value: Any) -> Items:
     if isinstance(value, Outside) and type(value.object) in (list, dict):
         keys = reader.inputs.keys(value)
         return tuple(keys if type(value.object) is dict else (reader.inputs.item(value, k) for k in keys))
-    if isinstance(value, Once) and reader.state.get(value.cell) is False:
+    if (
+        isinstance(value, Once)
+        and reader.state.get(value.cell) is False
+        and value.writes == reader.state.writes
+    ):
         reader.state.set(value.cell, True)
         return value.items
     raise NotStatic(f"iteration over {describe(value)}")
@@ -50,16 +55,31 @@ def item_of(span: Span, number: Any) -> Any:
 def items_of(reader: Reader, value: Any) -> tuple[Any, ...]:
     """All the items, where code has to be written for each."""
     items = iterated(reader, value)
-    if isinstance(items, tuple):
-        return items
+    return items if isinstance(items, tuple) else tuple(item_of(items, k) for k in numbers_of(reader, items))
+
+
+def one_by_one(reader: Reader, items: Items, snapshots: list[Any]) -> Iterator[Any]:
+    """The items for an unrolled loop, each as it is when its trip starts."""
+    for item in items if isinstance(items, tuple) else numbers_of(reader, items):
+        reader.state.require_unchanged(snapshots)
+        yield item if isinstance(items, tuple) else item_of(items, item)
+    reader.state.require_unchanged([(cell, old) for cell, old in snapshots if _resized(reader, cell, old)])
+
+
+def _resized(reader: Reader, cell: Any, old: Any) -> bool:
+    now = reader.state.get(cell)
+    return type(now) is not type(old) or isinstance(now, Rows) or len(now) != len(old)
+
+
+def numbers_of(reader: Reader, items: Span) -> range:
     bounds = [reader.inputs.concrete(bound) for bound in (items.start, items.stop, items.step)]
     if any(isinstance(bound, Value) for bound in bounds) or not bounds[2] or len(range(*bounds)) > LONGEST:
         raise NotStatic("the number of items is known only at run time")
-    return tuple(item_of(items, number) for number in range(*bounds))
+    return range(*bounds)
 
 
 def once(reader: Reader, items: Items) -> Once:
-    return Once(items, reader.state.new(False))
+    return Once(items, reader.state.new(False), reader.state.writes)
 
 
 def _arithmetic(reader: Reader, function: Any, a: Any, b: Any) -> Any:
@@ -84,7 +104,8 @@ def _range(reader: Reader, *args: Any) -> Span:
         for b in bounds
     ):
         raise NotStatic("a range of something that may not be an int")
-    return Span(*([0, *bounds, 1] if len(bounds) == 1 else [*bounds, 1][:3]))
+    start, stop, step = [0, *bounds, 1] if len(bounds) == 1 else [*bounds, 1][:3]
+    return Span(start, stop, step)
 
 
 @builtin(enumerate)
@@ -105,10 +126,20 @@ def _zip(reader: Reader, *iterables: Any, strict: Any = False) -> Once:
     every = [iterated(reader, iterable) for iterable in iterables]
     spans = [items for items in every if isinstance(items, Span)]
     if not spans or len(spans) < len(every):
-        columns = [items_of(reader, items) for items in every]
+        columns = [items if isinstance(items, tuple) else numbers_of(reader, items) for items in every]
         if strict is not False and len(set(map(len, columns))) > 1:
             raise NotStatic("zip of unequal lengths")
-        return once(reader, tuple(zip(*columns, strict=False)))
+        rows = tuple(zip(*columns, strict=False))
+
+        def row(k: Any) -> tuple[Any, ...]:
+            if isinstance(k, Value):
+                raise NotStatic("a loop over a tuple or a list beside an array")
+            pairs = zip(every, rows[k], strict=True)
+            return tuple(
+                entry if isinstance(items, tuple) else item_of(items, entry) for items, entry in pairs
+            )
+
+        return once(reader, Span(0, len(rows), 1, row) if spans else rows)
     counts = [count_of(reader, span) for span in spans]
     extents = {count.number.extent or count if isinstance(count, Value) else count for count in counts}
     if strict is not False and len(extents) > 1:

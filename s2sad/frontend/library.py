@@ -233,7 +233,7 @@ def _lifted(reader: Reader, function: Any, result: Any, holders: list[Ref]) -> A
         return reader.state.hold(result)
     if function is np.asarray and len(holders) == 1 and result is reader.state.get(holders[0].cell):
         return holders[0]
-    shares = result.op is None or result.op.primitive.memory is Memory.VIEW or result.op.regions
+    shares = result.op is None or result.op.primitive.memory is Memory.VIEW or bool(result.op.regions)
     shares = shares or any(
         result is (ref.seen and ref.seen[1]) or result is reader.state.get(ref.cell) for ref in holders
     )

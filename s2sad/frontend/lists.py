@@ -17,8 +17,9 @@ from s2sad.ir.builder import add_op, as_value, building
 from s2sad.ir.control import IF
 from s2sad.ir.graph import Block, Const, Value, apply
 from s2sad.ir.types import Form, Number
+from s2sad.rules import shapes
 from s2sad.rules.indexing import read, write
-from s2sad.rules.joining import as_array
+from s2sad.rules.joining import as_array, concatenate
 from s2sad.rules.shapes import filled, size_of
 
 
@@ -79,6 +80,7 @@ def _row(reader: Reader, cell: Cell, rows: Rows, item: Any) -> Value:
 
 
 def _store(reader: Reader, cell: Cell, rows: Rows) -> None:
+    reader.state.writes += 1
     for other in cell.aliases:
         content = reader.state.get(other)
         if isinstance(content, tuple):
@@ -100,9 +102,9 @@ def _with_room(rows: Rows) -> Value:
     """The buffer, twice as long if it is full."""
     buffer = rows.buffer
     with building(Block()) as grow:
-        _, *shape = np.shape(buffer)
+        _, *shape = shapes.shape(buffer)
         more = filled("zeros", (apply(operator.add, rows.count, 1), *shape), buffer.number.dtype)
-        grow.results = [np.concatenate((buffer, more))]
+        grow.results = [concatenate((buffer, more))]
     full = apply(operator.eq, rows.count, size_of(buffer, 0))
     result = Value(types.array(buffer.number.dtype, (types.symbol(), *buffer.sizes[1:])), buffer.name, True)
     return add_op(IF, [full], [result], [grow, Block(results=[buffer])]).result

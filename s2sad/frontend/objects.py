@@ -23,7 +23,7 @@ from s2sad.rules import lookup
 MISSING = object()
 
 
-def kind_of(value: Any) -> type:
+def kind_of(value: Any) -> Any:
     return (
         value.kind if isinstance(value, Box) else type(value.object if isinstance(value, Outside) else value)
     )
@@ -44,7 +44,7 @@ def entries(reader: Reader, value: Any) -> dict[Any, Any]:
         raise NotStatic(f"{describe(value)} where a dict is needed")
     if isinstance(value, Outside):
         return {key: reader.inputs.item(value, key) for key in reader.inputs.keys(value)}
-    return dict(reader.state.content(value))
+    return dict(reader.state.snapshot(value))
 
 
 def _holds_rows(reader: Reader, whole: Any, key: Any = None) -> bool:
@@ -140,7 +140,7 @@ def get_attribute(reader: Reader, whole: Any, name: str) -> Any:
     if whole is np.add and name == "at":
         return arrays.add_at
     if isinstance(whole, tuple) and name in getattr(kind, "_fields", ()):
-        return readable(whole[kind._fields.index(name)])  # type: ignore[attr-defined]
+        return readable(whole[kind._fields.index(name)])
     declared = inspect.getattr_static(kind, name, None)
     if isinstance(whole, Box) and name in reader.state.content(whole) and not isinstance(declared, property):
         return readable(reader.state.content(whole)[name])
@@ -159,7 +159,7 @@ def get_attribute(reader: Reader, whole: Any, name: str) -> Any:
 
 def _is_stored(thing: Any, name: str) -> bool:
     """Whether reading the attribute runs no code."""
-    if type(thing).__getattribute__ not in (
+    if kind_of(thing).__getattribute__ not in (
         object.__getattribute__,
         types.ModuleType.__getattribute__,
         types.SimpleNamespace.__getattribute__,
@@ -180,7 +180,7 @@ def set_attribute(reader: Reader, whole: Any, name: str, value: Any) -> None:
         or kind in (list, dict)
         or kind.__setattr__ is not object.__setattr__
         or not stored
-    ):  # type: ignore[comparison-overlap]
+    ):
         raise NotStatic(f"a write to an attribute of {describe(whole)}")
     reader.state.write(whole.cell, reader.state.content(whole) | {name: value})
 
@@ -206,7 +206,10 @@ def _call_method(reader: Reader, method: Method, args: tuple[Any, ...], kwargs: 
     writes = name in _WRITING and isinstance(owner, Box)
     if kind not in (list, dict) or not (writes or name in _READING):
         raise NotStatic(f"the method {name} of {describe(owner)} that was made outside")
+    earlier = len(reader.state.snapshots)
     content: Any = entries(reader, owner) if kind is dict else list(items_of(reader, owner))
+    if name not in ("keys", "values", "items"):
+        del reader.state.snapshots[earlier:]
     if name in ("extend", "update"):
         args = tuple(items_of(reader, arg) if kind is list else entries(reader, arg) for arg in args)
     elif name != "append" and args:

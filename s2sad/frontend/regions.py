@@ -179,7 +179,7 @@ def _with_lists(
     for cell, model in grown.items():
         if model.dtype is None or model.form is Form.ANY:
             raise NotStatic("a list of items whose type is known only at run time")
-        room = 0
+        room: Any = 0
         if (
             span.stop is not None
             and type(changes[cell]) is tuple

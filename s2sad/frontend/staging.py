@@ -24,7 +24,7 @@ from s2sad.ir.types import BOOL, F64, Form, type_of
 from s2sad.optimize import optimize
 from s2sad.rules.constants import CONSTANT_CALL
 from s2sad.rules.elementwise import POWER
-from s2sad.rules.shapes import cast, cast_like, shape_of
+from s2sad.rules.shapes import cast, cast_like, shape_of, zero_like
 from s2sad.transforms.activity import edges, reachable
 from s2sad.trees import is_annotated_float
 
@@ -64,6 +64,14 @@ def filled_with(tree: Any, values: Sequence[Any]) -> Any:
     return mapped(lambda leaf: next(remaining) if is_real(leaf) else None, tree)
 
 
+def with_tangents(tree: Any, tangents: Sequence[Value]) -> Any:
+    """Like `filled_with`, but an int that stands for a real number has the tangent 0."""
+    remaining = iter(tangents)
+    pairs = zip(leaves(tree), leaves(promoted := as_variable(tree)), strict=True)
+    values = [cast_like(next(remaining), a) if is_real(a) else zero_like(b) for a, b in pairs if is_real(b)]
+    return filled_with(promoted, values)
+
+
 def frozen(reader: Reader, value: Any, holders: list[Ref] | None = None) -> Any:
     """The tree that an abstract value is now. `holders` collects its arrays."""
     kind = objects.kind_of(readable(value))
@@ -71,7 +79,7 @@ def frozen(reader: Reader, value: Any, holders: list[Ref] | None = None) -> Any:
         children = dict(zip(getattr(kind, "_fields", range(10**9)), items_of(reader, value), strict=False))
     elif kind is dict:
         children = objects.entries(reader, value)
-    elif isinstance(value, (Box, Outside)) and dataclasses.is_dataclass(kind):
+    elif isinstance(value, (Box, Outside)) and hasattr(kind, "__dataclass_fields__"):
         children = {f.name: objects.get_attribute(reader, value, f.name) for f in dataclasses.fields(kind)}
         stored = (
             reader.state.content(value) if isinstance(value, Box) else getattr(value.object, "__dict__", ())
@@ -112,14 +120,14 @@ def _is_numeric(tree: Any) -> bool:
     return isinstance(tree, Value) and tree.number.kind in "iuf"
 
 
-def _as_variable(tree: Any, wanted: bool = True) -> Any:
+def as_variable(tree: Any, wanted: bool = True) -> Any:
     """The counterpart of `trees.as_variable`."""
     if isinstance(tree, Node):
         untyped = issubclass(tree.kind, (list, tuple)) and not getattr(tree.kind, "__annotations__", None)
         numbers = untyped and all(map(_is_numeric, tree.children.values()))
         items = tree.children.items()
         return Node(
-            tree.kind, {k: _as_variable(v, numbers or is_annotated_float(tree.kind, k)) for k, v in items}
+            tree.kind, {k: as_variable(v, numbers or is_annotated_float(tree.kind, k)) for k, v in items}
         )
     if not isinstance(tree, Value) or not _is_numeric(tree):
         return tree
@@ -172,7 +180,7 @@ def stage_call(
     """Read `function(*args, **kwargs)`, where the arguments at `keys` are variables of their own."""
     given: dict[Any, Any] = dict(enumerate(args)) | kwargs
     holders: dict[Key, list[Ref]] = {key: [] for key in keys}
-    variables = [_as_variable(frozen(reader, given[key], holders[key])) for key in keys]
+    variables = [as_variable(frozen(reader, given[key], holders[key])) for key in keys]
     reals = [leaf for tree in variables for leaf in leaves(tree) if is_real(leaf)]
     if not all(any(map(is_real, leaves(tree))) for tree in variables):
         raise NotStatic("a differentiated argument holds no real number")

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from s2sad.errors import NotStatic
-from s2sad.frontend.values import UNBOUND, Box, Cell, Poison, Ref
+from s2sad.frontend.values import UNBOUND, Box, Cell, Poison, Ref, Rows
 from s2sad.ir.graph import Value
 from s2sad.rules.indexing import read
 
@@ -21,6 +21,21 @@ class State:
         self.journal: list[tuple[Hashable, Any]] = []
         self.written: dict[Cell, None] = {}
         """The cells from outside that may be written."""
+        self.writes = 0
+        self.snapshots: list[tuple[Cell, Any]] = []
+        """Each container or array whose items were all taken at once, with its content then."""
+
+    def snapshot(self, holder: Ref | Box) -> Any:
+        self.snapshots.append((holder.cell, self.content(holder)))
+        return self.snapshots[-1][1]
+
+    def require_unchanged(self, snapshots: list[tuple[Cell, Any]]) -> None:
+        """Python takes items one by one, so a loop would see a change."""
+        for cell, content in snapshots:
+            now = self.get(cell)
+            rows = isinstance(now, Rows) and isinstance(content, Rows)
+            if now is not content and not (rows and now.count is content.count):
+                raise NotStatic("a container changes while a loop runs over it")
 
     def get(self, key: Hashable) -> Any:
         if key in self.entries:
@@ -58,6 +73,7 @@ class State:
         return readable(self.get(holder.cell))
 
     def write(self, cell: Cell, content: Any) -> None:
+        self.writes += 1
         for other in sorted(cell.kin(), key=lambda each: (each.serial, each.outside)):
             if other.outside:
                 self.written[other] = None

@@ -86,7 +86,7 @@ class Rows(NamedTuple):
     """The content of a list whose items are the first `count` rows of an array."""
 
     buffer: Value
-    count: Any  # type: ignore[assignment]
+    count: Any
     budget: Any
     """How many more appends this trip of a loop has room for; None where an append has to make room."""
 
@@ -139,6 +139,8 @@ class Once:
 
     items: tuple[Any, ...] | Span
     cell: Cell
+    writes: int
+    """How many writes there had been when it was made."""
 
 
 class Diverges(Exception):

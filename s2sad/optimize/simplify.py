@@ -11,7 +11,7 @@ from s2sad.optimize.algebra import rewrite
 from s2sad.rules.shapes import FILLED
 
 
-def _key(value: Value) -> Hashable:
+def _key(value: Value) -> object:
     return (type(value.value), repr(value.value)) if isinstance(value, Const) else value
 
 

@@ -113,7 +113,7 @@ def _spell_part(op: Op) -> str:
     return "_0" + "".join(f"[{index}]" for index in _spell_indices(op))
 
 
-def _spell_apart(op: Op) -> tuple[str, str]:
+def spell_apart(op: Op) -> tuple[str, str]:
     """The array that the last index applies to, and that index as an expression."""
     *views, last = _spell_indices(op)
     plain = not {Item.SLICE} & set(op.attrs["path"][-1])
@@ -122,17 +122,18 @@ def _spell_apart(op: Op) -> tuple[str, str]:
 
 def _spell_accumulate(op: Op) -> str:
     if has(op, Item.ARRAY):
-        return "np.add.at({}, {}, _1)".format(*_spell_apart(op))
+        return "np.add.at({}, {}, _1)".format(*spell_apart(op))
     return f"{_spell_part(op)} {'-' if op.attrs['subtract'] else '+'}= _1"
 
 
 def _sliced(dim: Dim, part: slice) -> Dim:
     bounds = [as_value(bound) for bound in (part.start, part.stop, part.step)]
+    key: tuple[Any, ...]
     start, stop, step = key = tuple(b.value if isinstance(b, Const) else b for b in bounds)
     if not all(isinstance(bound, Const) for bound in bounds):
         return types.symbol("slice", dim, *key)
     if isinstance(dim, int):
-        return len(range(dim)[start:stop:step])
+        return len(range(dim)[slice(*key)])
     if step == -1 and start is stop is None:
         return dim
     if step in (None, 1) and (start or 0) >= 0 and (stop is None or stop < 0):
@@ -246,7 +247,7 @@ def _transpose_update(op: Op, bar: Value, adjoints: Adjoints) -> None:
         part = read(bar, path)
         if op.primitive is WRITE and has(op, Item.ARRAY):
             kinds, operands = _encode(path[-1:])
-            shape = adjoints.shape(array) if len(path) == 1 else np.shape(read(bar, path[:-1]))
+            shape = adjoints.shape(array) if len(path) == 1 else apply(np.shape, read(bar, path[:-1]))
             flags = types.computed(types.BOOL.dtype, part.dims)
             part = apply(
                 np.where, emit(LAST_WRITES, flags, as_shape(shape), *operands, path=kinds), part, 0.0
@@ -265,7 +266,7 @@ WRITE = Primitive(
 ACCUMULATE = Primitive(
     "accumulate", _spell_accumulate, _tangent_update, _transpose_update, memory=Memory.UPDATE
 )
-LAST_WRITES = Primitive("last_writes", lambda op: f"last_writes(_0, {_spell_apart(op)[1]})", constant=True)
+LAST_WRITES = Primitive("last_writes", lambda op: f"last_writes(_0, {spell_apart(op)[1]})", constant=True)
 
 ALL = slice(None)
 

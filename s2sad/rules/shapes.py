@@ -13,7 +13,7 @@ from s2sad.errors import NotStatic
 from s2sad.ir import types
 from s2sad.ir.builder import again, as_value, emit
 from s2sad.ir.control import LOOP, carried
-from s2sad.ir.graph import Const, Memory, Op, Primitive, Value
+from s2sad.ir.graph import Const, Memory, Op, Primitive, Value, apply
 from s2sad.ir.types import F64, INT, Dim, Form, Number, Shape
 from s2sad.registry import METHODS, primitive
 from s2sad.rules.spelling import dtype_name, holes
@@ -200,7 +200,12 @@ _creation("zeros", np.empty, np.empty_like)
 
 # Broadcasting
 
-BROADCAST = Primitive(
+
+def _transpose_unbroadcast(op: Op, bar: Value, adjoints: Adjoints) -> None:
+    adjoints.add(op.operands[0], broadcast_to(bar, adjoints.shape(op.operands[0])))
+
+
+BROADCAST: Primitive = Primitive(
     "broadcast",
     "np.broadcast_to(_0, _1)",
     linear,
@@ -208,11 +213,11 @@ BROADCAST = Primitive(
     memory=Memory.VIEW,
     cost=0,
 )
-UNBROADCAST = Primitive(
+UNBROADCAST: Primitive = Primitive(
     "unbroadcast",
     "unbroadcast(_0, _1)",
     linear,
-    lambda op, bar, adjoints: adjoints.add(op.operands[0], broadcast_to(bar, adjoints.shape(op.operands[0]))),
+    _transpose_unbroadcast,
     memory=Memory.VIEW,
     cost=2,
 )
@@ -220,10 +225,10 @@ UNBROADCAST = Primitive(
 
 @primitive(np.broadcast_to)
 def broadcast_to(array: Any, shape: Any) -> Value:
-    array, shape = as_value(array), as_shape(shape)
-    if array.dims == shape.dims:
-        return array
-    return emit(BROADCAST, types.array(array.number.dtype, shape.dims), array, shape)
+    value, shape = as_value(array), as_shape(shape)
+    if value.dims == shape.dims:
+        return value
+    return emit(BROADCAST, types.array(value.number.dtype, shape.dims), value, shape)
 
 
 def unbroadcast(array: Value, shape: Value) -> Value:
@@ -236,24 +241,31 @@ def add_unbroadcast(value: Value, adjoint: Value, wide: types.Dims, adjoints: Ad
     if narrow == wide:
         return adjoints.add(value, adjoint)
     if narrow == ():
-        return adjoints.add(value, np.sum(adjoint))
+        return adjoints.add(value, apply(np.sum, adjoint))
     if isinstance(narrow, tuple) and isinstance(wide, tuple) and adjoint.rank == len(wide) >= len(narrow):
         extra = len(wide) - len(narrow)
         stretched = tuple(k for k, dim in enumerate(narrow) if dim != wide[extra + k])
         if all(narrow[k] == 1 for k in stretched):
-            adjoint = np.sum(adjoint, tuple(range(extra))) if extra else adjoint
-            return adjoints.add(value, np.sum(adjoint, stretched, keepdims=True) if stretched else adjoint)
+            adjoint = apply(np.sum, adjoint, tuple(range(extra))) if extra else adjoint
+            return adjoints.add(
+                value, apply(np.sum, adjoint, stretched, keepdims=True) if stretched else adjoint
+            )
     type_ = types.computed(adjoint.number.dtype, narrow)
     return adjoints.add(value, emit(UNBROADCAST, type_, adjoint, adjoints.shape(value)))
 
 
 # Rearranging
 
-RESHAPE = Primitive(
+
+def _transpose_reshape(op: Op, bar: Value, adjoints: Adjoints) -> None:
+    adjoints.add(op.operands[0], reshape(bar, adjoints.shape(op.operands[0])))
+
+
+RESHAPE: Primitive = Primitive(
     "reshape",
     lambda op: "_0.reshape(_1)" if op.operands[0].number.form is Form.ARRAY else "np.reshape(_0, _1)",
     linear,
-    lambda op, bar, adjoints: adjoints.add(op.operands[0], reshape(bar, adjoints.shape(op.operands[0]))),
+    _transpose_reshape,
     memory=Memory.VIEW,
     cost=0,
 )
@@ -264,9 +276,9 @@ def reshape(a: Any, shape: Any) -> Value:
     a, shape = as_value(a), as_shape(shape)
     dims = shape.dims
     if isinstance(dims, tuple):
-        if shape.made_by(PACK):
+        if packed := shape.made_by(PACK):
             # A size that is known only at run time may be -1, unless it was read from an array.
-            known = [isinstance(v, Const) or v.number.extent for v in shape.op.operands]  # type: ignore[union-attr]
+            known = [isinstance(v, Const) or v.number.extent for v in packed.operands]
             dims = tuple(dim if sure else -1 for dim, sure in zip(dims, known, strict=True))
         dims = tuple(types.symbol(a.dims, shape.dims, k) if dim == -1 else dim for k, dim in enumerate(dims))
     return emit(RESHAPE, types.array(a.number.dtype, dims), a, shape)
@@ -294,7 +306,7 @@ TRANSPOSE = Primitive("transpose", _spell_transpose, linear, _transpose_transpos
 
 
 @primitive(np.transpose)
-def transpose(a: Any, axes: Any = None) -> Value:
+def transpose(a: Value, axes: Any = None) -> Value:
     a = as_value(a)
     if a.rank is None and axes is None:
         return emit(TRANSPOSE, types.computed(a.number.dtype, types.symbol(a.dims, "T")), a, axes=None)
@@ -387,8 +399,8 @@ def _conversion(cls: type, form: Form) -> None:
 
 for _cls in (float, int):
     _conversion(_cls, Form.PYTHON)
-for _cls in (np.float64, np.float32, np.int64, np.int32):
-    _conversion(_cls, Form.NUMPY)
+for _scalar in (np.float64, np.float32, np.int64, np.int32):
+    _conversion(_scalar, Form.NUMPY)
 
 COPY = Primitive(
     "copy",

@@ -69,7 +69,7 @@ def _cut(loop: Op) -> None:
             if isinstance(step, Const):
                 end = apply(np.minimum if step.value > 0 else np.maximum, segment + stride, stop)
             else:
-                end = segment + np.sign(step) * np.minimum(abs(stride), abs(stop - segment))
+                end = segment + apply(np.sign, step) * apply(np.minimum, abs(stride), abs(stop - segment))
             span = [segment, end.named("end"), step]
     else:  # the number of trips is not known, so each segment is one longer than the last
         bounds, length = [start, stop, step], Value(INT, "length", True)

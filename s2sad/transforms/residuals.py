@@ -156,7 +156,7 @@ class Residuals:
         ops, forward.ops = forward.ops, []
         with building(forward):
             for op in (None, *ops):
-                cursor.place, cursor.origin = op and op.place, Origin.USER
+                cursor.place, cursor.origin = op.place if op else None, Origin.USER
                 for value in forward.params if op is None else append(op).results:
                     if value in saved:
                         push(self.tapes[value], value)

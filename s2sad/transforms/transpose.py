@@ -15,7 +15,7 @@ from s2sad.errors import NotStatic
 from s2sad.ir import types
 from s2sad.ir.builder import add_op, again, building, cursor
 from s2sad.ir.control import IF, LOOP, POP, PUSH, RANGE, TAPE, carried, new_tape, pop, push
-from s2sad.ir.graph import Block, Const, Op, Origin, Value
+from s2sad.ir.graph import Block, Const, Op, Origin, Value, apply
 from s2sad.ir.names import suggest
 from s2sad.ir.types import INT, Form, Number, Shape, Tape
 from s2sad.optimize.dead import keep_slots
@@ -64,7 +64,7 @@ class Sweep:
         if not self.linear(value):
             return
         if adjoint.number.kind == "c" and value.number.kind != "c":
-            adjoint = np.real(adjoint)
+            adjoint = apply(np.real, adjoint)
         adjoint = conform(adjoint, value)
         if (earlier := self.bars.get(value)) is not None:
             adjoint = earlier + adjoint
