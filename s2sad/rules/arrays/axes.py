@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from s2sad.ir.builder import as_value
+from s2sad.registry import constant, primitive
+
 
 def axis_in(rank: int, axis: Any) -> Any:
     if axis < -rank or axis >= rank:
@@ -34,7 +37,9 @@ def flat_unless(a: Any, axis: Any) -> Any:
 
 
 def along(a: Any, axis: int, index: Any) -> Any:
-    """`a`, indexed on one axis, which counts from the front."""
+    """`a`, indexed on one axis."""
+    if axis < 0:
+        return a[(..., index) + (slice(None),) * (-1 - axis)]
     return a[(slice(None),) * axis + (index,)]
 
 
@@ -52,8 +57,8 @@ def resized(shape: Any, axis: int, size: Any) -> Any:
 
 
 def count_over(a: Any, axes: Any) -> Any:
-    count = 1
-    for axis in axes:
+    count = a.shape[axes[0]] if len(axes) > 0 else 1
+    for axis in axes[1:]:
         count = count * a.shape[axis]
     return count
 
@@ -74,19 +79,28 @@ def operand(x: Any) -> Any:
     return x if isinstance(x, (int, float, complex)) else np.asarray(x)
 
 
+def kind(a: Any) -> Any:
+    """The letter for the kind of its dtype, which is known even where a real dtype is not."""
+    return a.dtype.kind
+
+
+constant(kind)
+primitive(kind)(lambda a: as_value(a).number.kind)
+
+
 def inexact(a: Any) -> Any:
     """An array of real or complex floats."""
     a = np.asarray(a)
-    return a if a.dtype.kind in "fc" else np.asarray(a, float)
+    return a if kind(a) in "fc" else np.asarray(a, float)
 
 
 def conjugated(a: Any) -> Any:
-    return np.conjugate(a) if a.dtype.kind == "c" else a
+    return np.conjugate(a) if kind(a) == "c" else a
 
 
 def squared(a: Any) -> Any:
     """The square of the modulus, which is smooth at 0."""
-    return np.real(a) ** 2 + np.imag(a) ** 2 if a.dtype.kind == "c" else a**2
+    return np.real(a) ** 2 + np.imag(a) ** 2 if kind(a) == "c" else a**2
 
 
 def root(square: Any) -> Any:

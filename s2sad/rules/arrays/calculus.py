@@ -7,12 +7,27 @@ from typing import Any
 import numpy as np
 
 from s2sad.registry import composite
-from s2sad.rules.arrays.axes import axes_in, axis_in, conjugated, inexact, lined_up, operand, resized, span
+from s2sad.rules.arrays.axes import (
+    axes_in,
+    axis_in,
+    conjugated,
+    inexact,
+    kind,
+    lined_up,
+    operand,
+    resized,
+    span,
+)
 
 
 def _end(a: Any, axis: int, values: Any) -> Any:
     values = np.asarray(values)
-    return np.broadcast_to(values, resized(a.shape, axis, 1)) if values.ndim == 0 else values
+    return np.broadcast_to(values, resized(a.shape, axis_in(a.ndim, axis), 1)) if values.ndim == 0 else values
+
+
+def _steps(a: Any, axis: Any) -> Any:
+    later, earlier = span(a, axis, 1, None), span(a, axis, None, -1)
+    return later != earlier if kind(a) == "b" else later - earlier
 
 
 @composite(np.diff)
@@ -22,15 +37,14 @@ def diff(a: Any, n: Any = 1, axis: Any = -1, prepend: Any = None, append: Any = 
     a = np.asarray(a)
     if n == 0:
         return a
-    axis = axis_in(a.ndim, axis)
     if prepend is not None:
         a = np.concatenate((_end(a, axis, prepend), a), axis)
     if append is not None:
         a = np.concatenate((a, _end(a, axis, append)), axis)
-    for _ in range(n):
-        later, earlier = span(a, axis, 1, None), span(a, axis, None, -1)
-        a = later != earlier if a.dtype.kind == "b" else later - earlier
-    return a
+    if n > 1:
+        for _ in range(n - 1):
+            a = _steps(a, axis)
+    return _steps(a, axis)
 
 
 @composite(np.ediff1d)
@@ -94,13 +108,14 @@ def _widths(y: Any, x: Any, dx: Any, axis: Any) -> Any:
     if x is None:
         return operand(dx)
     x = np.asarray(x)
-    return lined_up(diff(x), axis_in(y.ndim, axis), y.ndim) if x.ndim == 1 else diff(x, 1, axis)
+    if axis == -1 or x.ndim > 1:
+        return diff(x, 1, axis)
+    return lined_up(diff(x), axis_in(y.ndim, axis), y.ndim)
 
 
 def trapezia(y: Any, x: Any, dx: Any, axis: Any) -> Any:
     y = np.asarray(y)
-    at = axis_in(y.ndim, axis)
-    return _widths(y, x, dx, axis) * (span(y, at, 1, None) + span(y, at, None, -1)) / 2
+    return _widths(y, x, dx, axis) * (span(y, axis, 1, None) + span(y, axis, None, -1)) / 2
 
 
 @composite(np.trapezoid)
@@ -112,7 +127,7 @@ def trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: Any = -1) -> Any:
 def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
     """At a knot the slope is that of the interval to its right; at the last knot, to its left."""
     x, xp, fp = np.asarray(x, float), np.asarray(xp, float), np.asarray(fp)
-    fp = np.asarray(fp, complex if fp.dtype.kind == "c" else float)
+    fp = np.asarray(fp, complex if kind(fp) == "c" else float)
     if xp.ndim != 1 or fp.ndim != 1 or len(xp) != len(fp) or len(xp) == 0:
         raise ValueError("fp and xp must be vectors of the same length, and not empty")
     if period is not None:
@@ -124,11 +139,11 @@ def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period
         fp = np.concatenate((fp[-1:], fp, fp[:1]))
     above = np.minimum(np.maximum(np.searchsorted(xp, x, "right"), 1), len(xp) - 1)
     x0, x1, f0, f1 = xp[above - 1], xp[above], fp[above - 1], fp[above]
-    # Outside the table nothing of the line is used, so it must not overflow there.
-    within = np.where((x < x0) | (x > x1), x0, x)
-    line = (f1 - f0) / (x1 - x0 + (x1 == x0)) * (within - x0) + f0
-    line = np.where(np.isnan(line) & ((x == x0) | ((f0 == f1) & (x == x))), f0, line)
-    line = np.where((x == x1) & ((x0 == x1) | ~np.isfinite(f0)), f1, line)
+    line = (f1 - f0) / (x1 - x0 + (x1 == x0)) * (x - x0) + f0
+    if np.any(np.isnan(line) | (x0 == x1)):
+        # A knot keeps its value beside one that is not finite, and where the table ends with a jump.
+        line = np.where(np.isnan(line) & ((x == x0) | ((f0 == f1) & (x == x))), f0, line)
+        line = np.where((x == x1) & ((x0 == x1) | ~np.isfinite(f0)), f1, line)
     line = np.where(x < xp[0], fp[0] if left is None else left, line)
     return np.where(x > xp[-1], fp[-1] if right is None else right, line)[()]
 

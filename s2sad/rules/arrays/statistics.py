@@ -8,20 +8,18 @@ import numpy as np
 
 from s2sad.activity import detached
 from s2sad.registry import METHODS, composite, pure
-from s2sad.rules.arrays.axes import axes_in, conjugated, count_over, inexact, root, squared
+from s2sad.rules.arrays.axes import axes_in, conjugated, count_over, entries, inexact, root, squared
 from s2sad.rules.arrays.totals import masked, present
 from s2sad.runtime import stop_gradient
 
 
 def _average(terms: Any, axis: Any, keepdims: Any, where: Any, ddof: Any = None) -> Any:
     """The sum of the selected terms, over their number less `ddof`."""
-    axes = axes_in(terms.ndim, axis)
-    total = np.sum(masked(terms, where, 0), axes, keepdims=bool(keepdims))
-    if where is True and ddof is None:
-        return total / count_over(terms, axes)
-    if where is True and isinstance(ddof, int):
-        return total / max(count_over(terms, axes) - ddof, 0)
-    count = np.sum(np.broadcast_to(where, terms.shape), axes, keepdims=bool(keepdims))
+    total = np.sum(masked(terms, where, 0), axis, keepdims=keepdims)
+    if where is True and (ddof is None or isinstance(ddof, int)):
+        count = np.size(terms) if axis is None else count_over(terms, entries(axis))
+        return total / (count if ddof is None else max(count - ddof, 0))
+    count = np.sum(np.broadcast_to(where, terms.shape), axis, keepdims=keepdims)
     return total / np.asarray(count if ddof is None else np.maximum(count - ddof, 0), total.dtype)
 
 
@@ -47,7 +45,7 @@ def var(
     correction: Any = None,
 ) -> Any:
     a = inexact(np.asarray(a, dtype))
-    centre = mean_(a, axis, keepdims=axis is not None, where=where) if mean is None else mean
+    centre = _average(a, axis, axis is not None, where) if mean is None else mean
     squares = squared(masked(a - centre, where, 0))
     return _average(squares, axis, keepdims, where, ddof if correction is None else correction)
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from s2sad.registry import METHODS, composite
-from s2sad.rules.arrays.axes import as_rows, axes_in, axis_in, kept, resized
+from s2sad.rules.arrays.axes import as_rows, axes_in, axis_in, kept, kind, resized
+from s2sad.runtime import stop_gradient
 
 
 def masked(a: Any, where: Any, fill: Any) -> Any:
@@ -27,7 +28,7 @@ def reduced_axes(a: Any, axis: Any) -> Any:
 def _widened(a: Any, dtype: Any) -> Any:
     """`a` in the dtype in which NumPy accumulates it."""
     a = np.asarray(a, dtype)
-    return np.asarray(a, int) if dtype is None and a.dtype.kind in "bi" else a
+    return np.asarray(a, int) if dtype is None and kind(a) in "bi" else a
 
 
 @composite(np.sum)
@@ -45,6 +46,16 @@ def sum_(
     return total if initial is None else total + np.asarray(initial, a.dtype)
 
 
+def _product_of(rows: Any) -> Any:
+    """Neighbours are multiplied in pairs. Nothing is divided, so every derivative is right at zeros."""
+    product = np.sum(stop_gradient(rows[:0]), 0) + 1
+    while len(rows) > 0:
+        if len(rows) % 2 == 1:
+            product = product * rows[-1]
+        rows = rows[:-1:2] * rows[1::2]
+    return product
+
+
 @composite(np.prod)
 def prod(
     a: Any,
@@ -55,16 +66,13 @@ def prod(
     initial: Any = None,
     where: Any = True,
 ) -> Any:
-    """Neighbours are multiplied in pairs. Nothing is divided, so every derivative is right at zeros."""
-    a = _widened(a, dtype)
-    axes = reduced_axes(a, axis)
-    rows = as_rows(masked(a, where, 1), axes)
-    product = np.ones(rows.shape[1:], a.dtype)[()]
-    while len(rows) > 0:
-        if len(rows) % 2 == 1:
-            product = product * rows[-1]
-        rows = rows[:-1:2] * rows[1::2]
-    return kept(product if initial is None else product * np.asarray(initial, a.dtype), axes, keepdims)
+    a = masked(_widened(a, dtype), where, 1)
+    if axis is None and not keepdims:
+        product = _product_of(np.ravel(a))
+    else:
+        axes = reduced_axes(a, axis)
+        product = kept(_product_of(as_rows(a, axes)), axes, keepdims)
+    return product if initial is None else product * np.asarray(initial, a.dtype)
 
 
 def _extreme(reduce: Any, worst: float, a: Any, axis: Any, keepdims: Any, initial: Any, where: Any) -> Any:
@@ -75,7 +83,7 @@ def _extreme(reduce: Any, worst: float, a: Any, axis: Any, keepdims: Any, initia
             raise ValueError("a maximum or minimum has no identity, so `where` needs `initial`")
         return reduce(a, axes, keepdims=bool(keepdims))
     initial = np.asarray(initial, a.dtype)
-    rows = as_rows(masked(a, where, worst if a.dtype.kind == "f" else initial), axes)
+    rows = as_rows(masked(a, where, worst if kind(a) == "f" else initial), axes)
     rows = np.concatenate((rows, np.broadcast_to(initial, (1,) + rows.shape[1:])))
     return kept(reduce(rows, 0), axes, keepdims)
 
@@ -198,7 +206,7 @@ def _nan_extreme(
     reduce: Any, worst: float, a: Any, axis: Any, keepdims: Any, initial: Any, where: Any
 ) -> Any:
     a = np.asarray(a)
-    if a.dtype.kind != "f":
+    if kind(a) != "f":
         return _extreme(reduce, worst, a, axis, keepdims, initial, where)
     best = _extreme(reduce, worst, _filled(a, worst), axis, keepdims, initial, where)
     if initial is not None:
