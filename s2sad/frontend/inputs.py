@@ -23,6 +23,9 @@ from s2sad.rules import lookup
 LONGEST = 64
 """The most items that a container from outside may have, since code is written for each."""
 
+_SHORT_AXIS = 4
+"""Compiled loops over coordinates and small matrices run several times faster if they know their length."""
+
 _LIBRARIES = (
     "builtins",
     "math",
@@ -60,7 +63,7 @@ class Inputs:
         self.abstract = abstract
         """There is no call: values of the graph stand for the arguments."""
         self.by_shape = by_shape
-        """Specialise on which axes are equally long, and on which have length 1."""
+        """Specialise on which axes are equally long, and on those that are very short."""
         self.may_speculate, self.speculated = by_shape, False
         """The graph may raise `NotImplementedError` in a rare case, for the linker to take over."""
         self.complex_powers = False
@@ -187,9 +190,12 @@ class Inputs:
         for axis, size in enumerate(thing.shape):
             expression = f"{variable}.shape[{axis}]"
             twin = next((dim for dim, known in self.sizes.items() if known[1] == size), None)
-            if self.by_shape and (size == 1 or twin):
-                self.require(f"{expression} == {self.sizes[twin][0] if twin else 1}")
-                dims.append(twin or 1)
+            if self.by_shape and 1 <= size <= (_SHORT_AXIS if thing.ndim > 1 else 1):
+                self.require(f"{expression} == {size}")
+                dims.append(size)
+            elif self.by_shape and twin:
+                self.require(f"{expression} == {self.sizes[twin][0]}")
+                dims.append(twin)
             else:
                 dims.append(types.symbol())
                 self.sizes[dims[-1]] = expression, size
