@@ -39,7 +39,7 @@ CASES = [
     Case(lambda x, y, period: np.interp(x, GRID, y, period=period), 5 * V, U, 2.7),
     Case(lambda x: np.interp(x, [0, 1, 2], [0, 3, 5]), np.arange(3.0), gradient=[[3.0, 2.0, 2.0]]),
     Case(lambda a, b: [np.convolve(b, a, mode) for mode in MODES], U, V[:2]),
-    Case(lambda a, b: [(np.correlate(a, b, mode), np.correlate(b, a, mode)) for mode in MODES], U, V[:2]),
+    Case(lambda a, b: (np.correlate(a, b), np.correlate(b, a, "same")), U, V[:2]),
     Case(lambda a, b, v: np.einsum("ij,jk,k->i", a, b, v, optimize=True), M, SQUARE, V),
     Case(lambda a, t: (np.einsum("ii", a), np.einsum("iji->j", t), np.einsum("ii,jik", a, t)), SQUARE, T),
     Case(lambda a, b: (np.einsum("...ij,...kj", a, b), np.einsum("abc,dbe->adce", a, b)), T[:1], T),

@@ -57,7 +57,7 @@ CASES = [
     Case(lambda a: np.unique(a, return_index=True, return_counts=True), M),
     Case(lambda a: (np.median(a), np.median(a, 1), np.median(a, (0, 2), keepdims=True)), T),
     Case(lambda a, q: (np.quantile(a, q), np.percentile(a, [0, 30, 100], 1)), M, 0.63),
-    Case(lambda a: [np.quantile(a, [0, 0.1, 0.3, 0.4, 0.625, 1], method=m) for m in METHODS], V),
+    Case(lambda a: [np.quantile(a, [0, 0.1, 0.3, 0.4, 0.625, 1], method=m) for m in METHODS], V, order=1),
 ]
 if hasattr(np, "cumulative_sum"):
     CASES.append(

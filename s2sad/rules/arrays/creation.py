@@ -21,7 +21,7 @@ def arange(start: Any = None, stop: Any = None, step: Any = None, dtype: Any = N
         dtype = (np.int64(0) + start + stop + step).dtype
     first, second = np.asarray(start, dtype), np.asarray(start + step, dtype)
     count = max(math.ceil((stop - start) / step), 0)
-    return first + np.arange(count, dtype=dtype) * (second - first)
+    return first + np.asarray(np.arange(count), dtype) * (second - first)
 
 
 @composite(np.linspace)
@@ -40,7 +40,7 @@ def linspace(
     width = inexact(stop - start)
     intervals = num - 1 if endpoint else num
     step = width / max(intervals, 1)
-    samples = lined_up(np.arange(num, dtype=width.dtype), 0, width.ndim + 1) * step + start
+    samples = lined_up(np.asarray(np.arange(num), width.dtype), 0, width.ndim + 1) * step + start
     if endpoint and num > 1:
         samples[-1] = stop
     samples = np.moveaxis(samples, 0, axis)

@@ -1,4 +1,4 @@
-"""The linear filters of `scipy.ndimage`. Its Gaussian and derivative filters are built on these."""
+"""The filters of `scipy.ndimage`. SciPy builds the others, such as the Gaussian, on top of these."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from s2sad.activity import refuse
@@ -35,30 +36,37 @@ def _delivered(result: Any, a: Any, output: Any) -> Any:
     return np.array(result, output)
 
 
+def _spread(a: Any, kernel: Any, axes: Any, origin: Any) -> Any:
+    """A kernel for some axes as one for all, and how far it reaches on both sides of each."""
+    kernel, axes = np.asarray(kernel), axes_in(a.ndim, axes)
+    if kernel.ndim != len(axes) or kernel.size == 0:
+        raise RuntimeError("the weights or the footprint do not match the axes to filter")
+    origins = dict(zip(axes, np.broadcast_to(origin, len(axes)).tolist(), strict=True))
+    kernel = np.expand_dims(kernel, tuple([k for k in range(a.ndim) if k not in axes]))
+    return kernel, [
+        (m // 2 + origins.get(k, 0), (m - 1) // 2 - origins.get(k, 0)) for k, m in enumerate(kernel.shape)
+    ]
+
+
+def _extended(a: Any, widths: Any, mode: str, cval: Any) -> Any:
+    a = np.asarray(a, np.result_type(a, float))
+    if mode in ("constant", "grid-constant") or a.size == 0:
+        return np.pad(a, widths, constant_values=cval)
+    if mode not in _PAD_MODES:
+        raise RuntimeError("boundary mode not supported")
+    return np.pad(a, widths, _PAD_MODES[mode])
+
+
 def _filtered(
     a: Any, weights: Any, axes: Any, output: Any, mode: str, cval: Any, origin: Any, flip: bool
 ) -> Any:
-    a, weights = np.asarray(a), np.asarray(weights)
-    axes = axes_in(a.ndim, axes)
-    origins = dict(zip(axes, np.broadcast_to(origin, len(axes)).tolist(), strict=True))
-    if weights.ndim != len(axes) or weights.size == 0:
-        raise RuntimeError("the weights do not match the axes to filter")
-    weights = np.expand_dims(weights, tuple([k for k in range(a.ndim) if k not in axes]))
-    widths = [
-        (m // 2 + origins.get(k, 0), (m - 1) // 2 - origins.get(k, 0)) for k, m in enumerate(weights.shape)
-    ]
+    a = np.asarray(a)
+    weights, widths = _spread(a, weights, axes, origin)
     if flip:
         weights, widths = np.flip(weights), [pair[::-1] for pair in widths]
     else:
         weights = conjugated(weights)
-    wide = np.asarray(a, np.result_type(a, float))
-    if mode in ("constant", "grid-constant"):
-        result = correlated(np.pad(wide, widths, constant_values=cval), weights)
-    elif mode in _PAD_MODES:
-        result = correlated(np.pad(wide, widths, _PAD_MODES[mode]), weights) if a.size > 0 else wide
-    else:
-        raise RuntimeError("boundary mode not supported")
-    return _delivered(result, a, output)
+    return _delivered(correlated(_extended(a, widths, mode, cval), weights), a, output)
 
 
 @composite(ndimage.correlate1d)
@@ -126,6 +134,68 @@ def convolve(
     axes: Any = None,
 ) -> Any:
     return _filtered(input, weights, axes, output, mode, cval, origin, True)
+
+
+# Order statistics of neighbourhoods
+
+
+def _neighbourhoods(a: Any, footprint: Any, axes: Any, mode: str, cval: Any, origin: Any) -> Any:
+    """Along a last axis, the entries that the footprint covers around each one."""
+    footprint, widths = _spread(a, footprint, axes, origin)
+    return sliding_window_view(_extended(a, widths, mode, cval), footprint.shape)[..., footprint != 0]
+
+
+def _extreme_filter(reduce: Any) -> Any:
+    def extreme_filter(
+        input: Any,
+        size: Any,
+        axis: Any = -1,
+        output: Any = None,
+        mode: str = "reflect",
+        cval: Any = 0.0,
+        origin: Any = 0,
+    ) -> Any:
+        a = np.asarray(input)
+        return _delivered(reduce(_neighbourhoods(a, np.ones(size), axis, mode, cval, origin), -1), a, output)
+
+    return extreme_filter
+
+
+composite(ndimage.maximum_filter1d)(_extreme_filter(np.max))
+composite(ndimage.minimum_filter1d)(_extreme_filter(np.min))
+
+
+@composite(ndimage.rank_filter)
+def rank_filter(
+    input: Any,
+    rank: Any,
+    size: Any = None,
+    footprint: Any = None,
+    output: Any = None,
+    mode: str = "reflect",
+    cval: Any = 0.0,
+    origin: Any = 0,
+) -> Any:
+    a = np.asarray(input)
+    footprint = np.ones(np.broadcast_to(size, a.ndim)) if footprint is None else footprint
+    ordered = np.sort(_neighbourhoods(a, footprint, None, mode, cval, origin))
+    return _delivered(ordered[..., ordered.shape[-1] // 2 if rank is None else rank], a, output)
+
+
+@composite(ndimage.median_filter)
+def median_filter(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    output: Any = None,
+    mode: str = "reflect",
+    cval: Any = 0.0,
+    origin: Any = 0,
+) -> Any:
+    return rank_filter(input, None, size, footprint, output, mode, cval, origin)
+
+
+# Interpolation
 
 
 def _neighbours(x: Any, n: int, mode: str) -> Any:

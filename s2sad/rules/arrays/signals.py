@@ -100,13 +100,21 @@ def correlate2d(in1: Any, in2: Any, mode: str = "full", boundary: str = "fill", 
     return _convolved_plane(a, np.flip(conjugated(b)), mode, boundary, fillvalue, 1)
 
 
-# Recursive filters, along the last axis
+# Filters along the last axis
 
 
 def _product(c: Any, x: Any, length: int) -> Any:
     """The first terms of the product of two power series."""
     padding = [(0, 0)] * (x.ndim - 1) + [(len(c) - 1, length - x.shape[-1])]
     return correlated(np.pad(x, padding), c[(None,) * (x.ndim - 1) + (slice(None, None, -1),)])
+
+
+@composite(signal.upfirdn)
+def upfirdn(h: Any, x: Any, up: Any = 1, down: Any = 1, axis: Any = -1) -> Any:
+    h, x = np.asarray(h), np.moveaxis(np.asarray(x), axis, -1)
+    spread = np.zeros(x.shape[:-1] + ((x.shape[-1] - 1) * up + 1,), np.result_type(h, x, np.float32))
+    spread[..., ::up] = x
+    return np.moveaxis(_product(h, spread, spread.shape[-1] + len(h) - 1)[..., ::down], -1, axis)
 
 
 def quotient(x: Any, a: Any) -> Any:

@@ -237,16 +237,26 @@ def univariate_spline(self: Any, x: Any, nu: Any = 0, ext: Any = None) -> Any:
     return splev(x, self._eval_args, nu, ext)
 
 
+def _surface(tx: Any, ty: Any, c: Any, kx: int, ky: int, x: Any, y: Any, dx: int, dy: int) -> Any:
+    tx, ty = np.asarray(tx), np.asarray(ty)
+    rows, across = _basis(tx, kx, _clamped(x, tx, kx), dx)
+    columns, down = _basis(ty, ky, _clamped(y, ty, ky), dy)
+    patches = np.asarray(c)[rows[..., :, None] * (len(ty) - ky - 1) + columns[..., None, :]]
+    return np.asarray(np.sum(across[..., :, None] * patches * down[..., None, :], (-2, -1)))
+
+
 @composite(interpolate.BivariateSpline.__call__)
 def bivariate_spline(self: Any, x: Any, y: Any, dx: Any = 0, dy: Any = 0, grid: Any = True) -> Any:
     (tx, ty, c), (kx, ky) = self.tck, self.degrees
     x, y = (np.ravel(x)[:, None], np.ravel(y)) if grid else (np.asarray(x), np.asarray(y))
-    (rows, across), (columns, down) = (
-        _basis(tx, kx, _clamped(x, tx, kx), dx),
-        _basis(ty, ky, _clamped(y, ty, ky), dy),
-    )
-    patches = np.reshape(c, (len(tx) - kx - 1, -1))[rows[..., :, None], columns[..., None, :]]
-    return np.asarray(np.sum(across[..., :, None] * patches * down[..., None, :], (-2, -1)))
+    return _surface(tx, ty, c, kx, ky, x, y, dx, dy)
+
+
+@composite(interpolate.bisplev)
+def bisplev(x: Any, y: Any, tck: Any, dx: Any = 0, dy: Any = 0) -> Any:
+    tx, ty, c, kx, ky = tck
+    z = _surface(tx, ty, c, kx, ky, np.ravel(x)[:, None], np.ravel(y), dx, dy)
+    return z if len(z) > 1 else z[0] if z.size > 1 else z[0, 0]
 
 
 # Tables on a grid
