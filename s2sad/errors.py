@@ -61,6 +61,12 @@ class InterfaceError(DifferentiationError, TypeError, ValueError):
     """A wrong call of the interface, such as a `wrt` that names nothing."""
 
 
+class NoRoom(InterfaceError, MemoryError):
+    """A result that would not fit in memory. Generated code, which may stand alone, raises the base class."""
+
+    START = "There is no room for "
+
+
 class JitWarning(UserWarning):
     """Under `jit=True`, a part of the derivative runs as plain Python."""
 

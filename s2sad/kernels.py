@@ -32,14 +32,14 @@ from s2sad.transforms.split import split
 Compiled = Callable[..., Any]
 
 
-def _compile(name: str, graph: Block, returns: str) -> Compiled:
+def compile_graph(name: str, graph: Block, returns: str) -> Compiled:
     names = [f"a{k}" for k in range(len(graph.params))]
     text = write_function(Function(name, ", ".join(names), graph, names, returns, separate=False))
     compiled: Compiled = load(with_imports(text), name)[name]
     return compiled
 
 
-def _infinite_at_poles(graph: Block) -> Block:
+def infinite_at_poles(graph: Block) -> Block:
     """Python's floats raise where a slope is infinite, and NumPy's do not."""
     for op in graph.ops:
         python = all(isinstance(v.type, Number) and v.type.form is Form.PYTHON for v in op.operands)
@@ -53,7 +53,7 @@ class Kernel:
     """One call, for one signature. Each of its functions is compiled when it is first asked for."""
 
     def __init__(self, name: str, graph: Block, inputs: list[int]) -> None:
-        self.name, self._graph, self._inputs = name, graph, inputs
+        self.name, self.graph, self.inputs = name, graph, inputs
         self.passes = graph.results[0] in varied(graph, (graph.params[k] for k in inputs))
         self._forward = modes.forward(graph, inputs, [0] * self.passes)
         self.selects = any(is_selection(op) or op.primitive is WHERE for op in self._forward.ops)
@@ -68,17 +68,17 @@ class Kernel:
     @functools.cached_property
     def guarded_tangent(self) -> Compiled:
         """Like `tangent`, for tangents that hold the zeros of a selection."""
-        return self._jvp(modes.forward(self._graph, self._inputs, [0] * self.passes, masked=True))
+        return self._jvp(modes.forward(self.graph, self.inputs, [0] * self.passes, masked=True))
 
     def _jvp(self, graph: Block) -> Compiled:
-        return _compile(
-            f"{self.name}_jvp", _infinite_at_poles(graph), "_0, _1" if self.passes else "_0, None"
+        return compile_graph(
+            f"{self.name}_jvp", infinite_at_poles(graph), "_0, _1" if self.passes else "_0, None"
         )
 
     @functools.cached_property
     def _halves(self) -> tuple[Block, Block]:
-        graph = modes.reverse(self._graph, self._inputs, [0] * self.passes, seeded=True)
-        return split(_infinite_at_poles(graph), len(self._graph.params), 1)
+        graph = modes.reverse(self.graph, self.inputs, [0] * self.passes, seeded=True)
+        return split(infinite_at_poles(graph), len(self.graph.params), 1)
 
     @functools.cached_property
     def reads(self) -> tuple[bool, ...]:
@@ -92,7 +92,7 @@ class Kernel:
         """`(*args) -> (value, saved)`"""
         graph = self._halves[0]
         count = len(graph.results)
-        return _compile(f"{self.name}_forward", graph, f"_0, ({holes(1, count)}{',' * (count > 1)})")
+        return compile_graph(f"{self.name}_forward", graph, f"_0, ({holes(1, count)}{',' * (count > 1)})")
 
     def backward(self, guarded: bool) -> Compiled:
         """`(*saved, adjoint) -> adjoints of the active arguments`"""
@@ -102,14 +102,14 @@ class Kernel:
 
     def _pullback(self, guarded: bool) -> Compiled:
         if not self.passes:
-            return _compile("nothing", Block([Value(types.OPAQUE)]), "None, " * len(self._inputs))
+            return compile_graph("nothing", Block([Value(types.OPAQUE)]), "None, " * len(self.inputs))
         graph = Copier().region(self._halves[1])
         if guarded:
             guard(graph, graph.params[-1:], masked=True)
         return self._adjoints("pullback", graph)
 
     def _adjoints(self, suffix: str, graph: Block) -> Compiled:
-        return _compile(f"{self.name}_{suffix}", graph, holes(0, len(self._inputs)) + ",")
+        return compile_graph(f"{self.name}_{suffix}", graph, holes(0, len(self.inputs)) + ",")
 
     @functools.cached_property
     def backward_batch(self) -> Compiled:
@@ -132,7 +132,7 @@ class Kernel:
             return lambda *_: self.backward(True)(None)
         first, graph = self._halves
         *saved, bar = graph.params
-        moving = dependents(first, (first.params[k] for k in self._inputs))
+        moving = dependents(first, (first.params[k] for k in self.inputs))
         varying = [k for k, value in enumerate(first.results[1:]) if value in moving]
         params = [*(value.twin() for value in saved), Value(nodes_type(bar.dims), "nodes")]
         with building(Block([*params, Value(types.OPAQUE, "links")])) as whole:

@@ -26,7 +26,7 @@ from s2sad.api.targets import (
     with_directions,
 )
 from s2sad.dynamic.adaptors import by_position
-from s2sad.errors import InterfaceError, NotStatic
+from s2sad.errors import InterfaceError, NoRoom, NotStatic
 from s2sad.frontend.reader import Reader
 from s2sad.frontend.staging import Node, Staged, stage_call, thawed
 from s2sad.frontend.values import Outside
@@ -43,6 +43,8 @@ class Derivative(abc.ABC):
     _title: ClassVar[str]
     _directed: ClassVar[bool] = False
     """Each differentiated argument is followed by a direction."""
+    _followed = False
+    """The linker follows its generated code, on behalf of the derivatives that are being taken around it."""
 
     def __init__(self, primal: Callable[..., Any], wrt: Wrt, jit: bool, **options: Any) -> None:
         if not callable(primal):
@@ -74,12 +76,17 @@ class Derivative(abc.ABC):
         if self._recursive and self._is_own_call(sys._getframe(1).f_code):
             return (dynamic.link(self._root) if state.level else self._root)(*args, **kwargs)
         if state.level is not None:
-            return self._link(args, kwargs)
-        for enter in self._entries:
-            result = enter(self, args, kwargs)
-            if result is not MISS:
-                return result
-        return dispatch.first_call(self, args, kwargs)
+            return self._under_levels(args, kwargs)
+        try:
+            for enter in self._entries:
+                result = enter(self, args, kwargs)
+                if result is not MISS:
+                    return result
+            return dispatch.first_call(self, args, kwargs)
+        except MemoryError as error:
+            if type(error) is MemoryError and str(error).startswith(NoRoom.START):
+                raise NoRoom(str(error)) from None
+            raise
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         return self if instance is None else types.MethodType(self, instance)
@@ -90,6 +97,9 @@ class Derivative(abc.ABC):
     def _settings(self) -> Hashable:
         """The options that the generated code depends on."""
         return tuple(self._options.items())
+
+    def _locate(self, args: Sequence[Any], kwargs: dict[str, Any], default: Callable[[Target], Any]) -> Call:
+        return locate(self._targets, args, kwargs, self._directed, default)
 
     def _decorates(self, function: Any) -> bool:
         return self._root is function
@@ -120,14 +130,20 @@ class Derivative(abc.ABC):
 
         primal = reader.inputs.load(self.primal, f"{me.variable}.primal", "primal")
         try:
-            call = locate(self._targets, args, kwargs, self._directed, default)
+            call = self._locate(args, kwargs, default)
         except InterfaceError as error:
             raise NotStatic(str(error)) from None
+        return self._read(reader, me, primal, call)
+
+    def _read(self, reader: Reader, me: Outside, primal: Any, call: Call) -> Any:
         return self._staged(reader, stage_call(reader, primal, call.args, call.kwargs, call.keys), call)
 
-    @abc.abstractmethod
     def _staged(self, reader: Reader, staged: Staged, call: Call) -> Any:
-        """Add the derivative of `staged` to the block being built, and give the tree of its result."""
+        """Add the derivative of `staged` to the block being built, and give the tree of its result.
+
+        A kind defines this, or `_read` if it needs more than the call as it stands.
+        """
+        raise NotImplementedError
 
     def _pack_trees(self, trees: Sequence[Any]) -> Any:
         return Node(tuple, dict(enumerate(trees))) if isinstance(self._wrt, (tuple, list)) else trees[0]
@@ -142,8 +158,12 @@ class Derivative(abc.ABC):
             raise InterfaceError(f"{self.__name__} was called without {target}, which it differentiates.")
         return self._defaults[target.name]
 
+    def _under_levels(self, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        """A call from code that the linker is differentiating."""
+        return self._link(args, kwargs)
+
     def _link(self, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
-        call, function = locate(self._targets, args, kwargs, self._directed, self._default), self.primal
+        call, function = self._locate(args, kwargs, self._default), self.primal
         if names := [key for key in call.keys if isinstance(key, str)]:
             function = by_position(function, names)
             call.keys = [len(call.args) + names.index(k) if isinstance(k, str) else k for k in call.keys]

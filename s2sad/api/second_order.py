@@ -7,7 +7,7 @@ from typing import Any
 
 from s2sad import dynamic
 from s2sad.api.derivative import Derivative
-from s2sad.api.first_order import check_scalar, require_scalar, staged_directions
+from s2sad.api.first_order import check_scalar, linked_gradient, require_scalar, staged_directions
 from s2sad.api.targets import Call
 from s2sad.errors import NotStatic
 from s2sad.frontend.reader import Reader
@@ -43,17 +43,12 @@ class Hvp(Derivative):
         return self._pack_trees(staged.like_variables(results[-len(inputs) :]))
 
     def _linked(self, function: Callable[..., Any], call: Call, wrt: tuple[int, ...]) -> Any:
-        def gradient(*args: Any, **kwargs: Any) -> tuple[Any, ...]:
-            value, pullback = dynamic.pull(function, args, kwargs, wrt)
-            check_scalar(value, self)
-            return pullback(1.0)
-
         def slope(*args: Any, **kwargs: Any) -> Any:
             value, tangent = dynamic.push(function, args, kwargs, wrt, call.directions)
             check_scalar(value, self)
             return tangent
 
-        mode = self._options["mode"]
+        mode, gradient = self._options["mode"], linked_gradient(self, function, wrt)
         if mode == "forward-over-reverse":
             return self._pack(dynamic.push(gradient, call.args, call.kwargs, wrt, call.directions)[1])
         if mode == "reverse-over-forward":

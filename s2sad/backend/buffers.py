@@ -122,6 +122,8 @@ class Buffers:
         for borrow, target in self.borrows[value]:
             if borrow == use or (target in self.written and isinstance(borrow[0], Block)):
                 continue
+            if self.live.exclusive(point[0], self.point(borrow)[0]):
+                continue
             sharers = reachable([target], self.sharers, _holds_memory)
             if any(isinstance(v.type, Tape) or self.live.after(v, point, at_once) for v in sharers):
                 self.copies.add(borrow)

@@ -40,6 +40,16 @@ class Liveness:
     def used_inside(self, value: Value, op: Op) -> bool:
         return any(value in self.last_uses[region] for region in op.regions)
 
+    def exclusive(self, one: Block, other: Block) -> bool:
+        """Whether the two blocks lie on different sides of a branch."""
+        sides: dict[Op, Block] = {}
+        for block in (one, other):
+            while (parent := self.parents.get(block)) is not None:
+                if parent.primitive is not LOOP and sides.setdefault(parent, block) is not block:
+                    return True
+                block = self.points[parent][0]
+        return False
+
     def after(self, value: Value, point: Point, inclusive: bool = False) -> bool:
         """Whether `value` is used after `point`, or, if `inclusive`, at it."""
         block, position = point

@@ -15,18 +15,23 @@ from s2sad.activity.refusals import boundary
 from s2sad.dynamic.forward import Forward
 from s2sad.dynamic.memory import as_array, as_scalar
 from s2sad.dynamic.reverse import Reverse
-from s2sad.dynamic.sweep import Ref, Sweep
+from s2sad.dynamic.sweep import Ref, Step, Sweep
 from s2sad.dynamic.variables import Arguments, copied, real_leaves, zero_direction
 from s2sad.errors import InterfaceError
 from s2sad.trees import as_direction, children, is_real, leaves, map_leaves, paired_children
 
 
 def push(
-    fn: Function, args: Sequence[Any], kwargs: dict[str, Any], wrt: tuple[int, ...], directions: Sequence[Any]
+    fn: Function,
+    args: Sequence[Any],
+    kwargs: dict[str, Any],
+    wrt: tuple[int, ...],
+    directions: Sequence[Any],
+    observer: Forward | None = None,
 ) -> tuple[Any, Any]:
     """The value of a call, and its tangent along a direction for each of the positions `wrt`."""
     with boundary():
-        arguments, level = Arguments(tuple(args), kwargs, wrt), Forward(state.level)
+        arguments, level = Arguments(tuple(args), kwargs, wrt), observer or Forward(state.level)
         try:
             for position, direction in zip(wrt, directions, strict=True):
                 variable = arguments.values[position]
@@ -40,7 +45,7 @@ def push(
 
             def tangent(leaf: Any) -> Any:
                 zero = next(zeros)
-                return _like(leaf, level.tangent(leaf)) if level.holds(leaf) else zero
+                return like(leaf, level.tangent(leaf)) if level.holds(leaf) else zero
 
             return copied(result), map_leaves(tangent, result)
         finally:
@@ -52,8 +57,20 @@ def pull(
     fn: Function, args: Sequence[Any], kwargs: dict[str, Any], wrt: tuple[int, ...]
 ) -> tuple[Any, Callable[[Any], tuple[Any, ...]]]:
     """The value of a call, and a function from its cotangent to the gradient for each position in `wrt`."""
+    value, recording = record(fn, args, kwargs, wrt)
+    return value, recording.pullback
+
+
+def record(
+    fn: Function,
+    args: Sequence[Any],
+    kwargs: dict[str, Any],
+    wrt: tuple[int, ...],
+    observer: Reverse | None = None,
+) -> tuple[Any, Recording]:
+    """The value of a call, and its tape. `explain` brings a level and a sweep that note what passes."""
     with boundary():
-        arguments, level = Arguments(tuple(args), kwargs, wrt), Reverse(state.level)
+        arguments, level = Arguments(tuple(args), kwargs, wrt), observer or Reverse(state.level)
         try:
             # The function may change its containers, so the structure of the gradients is noted now.
             variables = map_leaves(lambda leaf: leaf, [arguments.values[position] for position in wrt])
@@ -65,30 +82,43 @@ def pull(
         finally:
             level.close()
             arguments.restore()
+    return value, Recording(steps, variables, sources, model, outputs)
 
-    def pullback(cotangent: Any) -> tuple[Any, ...]:
+
+class Recording:
+    """A tape. `sources` go with the real leaves of `variables`, and `outputs` with the leaves of `model`."""
+
+    def __init__(
+        self, steps: list[Step], variables: Any, sources: list[Ref], model: Any, outputs: list[Any]
+    ) -> None:
+        self.steps, self.variables, self.sources = steps, variables, sources
+        self.model, self.outputs = model, outputs
+
+    def pullback(self, cotangent: Any, observer: Sweep | None = None) -> tuple[Any, ...]:
         with boundary():
-            sweep = Sweep()
-            for ref, bar in zip(outputs, _seeds(model, cotangent, "The cotangent"), strict=True):
+            sweep = observer or Sweep()
+            for ref, bar in zip(self.outputs, _seeds(self.model, cotangent, "The cotangent"), strict=True):
                 if ref is ... and bar is not None:
-                    raise InterfaceError(_HIDDEN)
+                    raise InterfaceError(HIDDEN)
                 if ref is not None and bar is not None:
                     # A zero in a cotangent leaves that output out, as a selection would.
                     sweep.add(ref, bar, not np.all(bar))
-            sweep.run(steps)
-            bars = (sweep.take(ref)[0] for ref in sources)
+            sweep.run(self.steps)
+            return self.gradients(sweep)
 
-            def gradient(leaf: Any) -> Any:
-                if not is_real(leaf):
-                    return None
-                return zero_direction(leaf) if (bar := next(bars)) is None else _like(leaf, bar)
+    def gradients(self, sweep: Sweep) -> tuple[Any, ...]:
+        """What a finished sweep holds for each variable."""
+        bars = (sweep.take(ref)[0] for ref in self.sources)
 
-            return tuple(map_leaves(gradient, variables))
+        def gradient(leaf: Any) -> Any:
+            if not is_real(leaf):
+                return None
+            return zero_direction(leaf) if (bar := next(bars)) is None else like(leaf, bar)
 
-    return value, pullback
+        return tuple(map_leaves(gradient, self.variables))
 
 
-_HIDDEN = (
+HIDDEN = (
     "The function returns an active value inside an object that cannot take a cotangent. "
     "Return numbers and arrays, in tuples, lists, dicts or dataclasses."
 )
@@ -129,12 +159,12 @@ def _seeds(model: Any, cotangent: Any, name: str) -> Iterator[Any]:
     elif is_inexact(model):
         if np.shape(cotangent) != np.shape(model):
             raise InterfaceError(f"{name} should have shape {np.shape(model)}, not {np.shape(cotangent)}.")
-        yield _like(model, cotangent)
+        yield like(model, cotangent)
     else:
         yield cotangent
 
 
-def _like(model: Any, derivative: Any) -> Any:
+def like(model: Any, derivative: Any) -> Any:
     """A derivative in memory of its own, with the class and dtype of `model`."""
     if isinstance(model, np.ndarray):
         return fresh(as_array(derivative, model.dtype))

@@ -172,7 +172,7 @@ class Sweep:
 
     def undo_rule(self, step: Step) -> None:
         pullback: Callable[[list[Any]], Sequence[Any]]
-        _, results, pullback, operands = step
+        _, results, pullback, operands, _, _ = step
         taken = [self.take(ref) for ref in results]
         if any(bar is not None for bar, _ in taken):
             for ref, bar in zip(operands, pullback([bar for bar, _ in taken]), strict=True):

@@ -46,6 +46,16 @@ def implicit(x: Any, residual: Function, solve: Function) -> Any:
     return x
 
 
+class MatrixMap:
+    """The product with a stored matrix: a linear map whose zeros a sparse Jacobian can see."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
+
+    def __call__(self, x: Any) -> Any:
+        return self.matrix @ x
+
+
 def linear_map(x: Any, forward: Function, backward: Function) -> Any:
     """`forward(x)`, where that is linear and constant, and `backward` is its conjugate transpose."""
     return detached(forward, x)

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from s2sad.activity import detached, is_active, refuse
 from s2sad.registry import Function, composite
-from s2sad.rules.perturbation import linear_map
+from s2sad.rules.perturbation import MatrixMap, linear_map
 
 
 def _numbered(matrix: Any) -> tuple[Any, Any, Any]:
@@ -104,6 +104,11 @@ def _sparse_product(a: Any, b: Any) -> Any:
     )
 
 
+def _maps(matrix: Any) -> tuple[MatrixMap, MatrixMap]:
+    fixed = matrix.tocsr(copy=True)
+    return MatrixMap(fixed), MatrixMap(fixed.T.conj(copy=False))
+
+
 def _matmul(self: Any, other: Any) -> Any:
     other = other if scipy.sparse.issparse(other) else np.asarray(other)
     if self.ndim != 2 or other.ndim > 2:
@@ -113,8 +118,7 @@ def _matmul(self: Any, other: Any) -> Any:
     if scipy.sparse.issparse(other):
         return _sparse_product(self, other)
     if not is_active(self):
-        fixed = detached(self.tocsr, copy=True)
-        return linear_map(other, fixed.dot, lambda bar: fixed.T.conj(copy=False) @ bar)
+        return linear_map(other, *detached(_maps, self))
     rows, columns, values = _entries(self)
     terms = (values if other.ndim == 1 else values[:, None]) * other[columns]
     product = np.zeros((self.shape[0], *other.shape[1:]), terms.dtype)

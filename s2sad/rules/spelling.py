@@ -12,6 +12,7 @@ MODULES = {
     "math": "math",
     "cmath": "cmath",
     "special": "scipy.special",
+    "sparsity": "s2sad.sparsity",
 }
 """The modules that generated code may import, by the name that it gives them."""
 

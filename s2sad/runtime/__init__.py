@@ -34,10 +34,20 @@ def unbroadcast(adjoint: Any, shape: Any) -> Any:
     return np.reshape(np.sum(adjoint, axis=tuple(axes)), shape)
 
 
+def is_ordinary(factor: Any) -> Any:
+    """Whether no entry is 0, infinite or NaN. It is quick, and may say no for very large ones."""
+    if not isinstance(factor, np.ndarray):
+        return 0 < abs(factor) < np.inf
+    return abs(np.vdot(factor, factor)) < np.inf and np.count_nonzero(factor) == factor.size
+
+
 def times(a: Any, b: Any) -> Any:
     """A product that is 0 where either factor is, even if the other is not finite."""
     if isinstance(a, float) and isinstance(b, float):
         return a * b if a and b else 0.0
+    ranks = getattr(a, "ndim", 0), getattr(b, "ndim", 0)
+    if ranks[0] != ranks[1] and is_ordinary(a if ranks[0] < ranks[1] else b):
+        return a * b
     with np.errstate(invalid="ignore"):
         product = a * b
     return np.where((a == 0) | (b == 0), 0, product)[()] if np.isnan(product).any() else product
@@ -47,6 +57,8 @@ def over(derivative: Any, divisor: Any) -> Any:
     """A quotient that is 0 where `derivative` is, even if `divisor` is 0 or NaN."""
     if isinstance(derivative, float) and isinstance(divisor, float) and (divisor or not derivative):
         return derivative / divisor if derivative else 0.0
+    if getattr(derivative, "ndim", 0) > getattr(divisor, "ndim", 0) and is_ordinary(divisor):
+        return derivative / divisor
     with np.errstate(invalid="ignore"):
         quotient = np.divide(derivative, divisor)
     return np.where(derivative == 0, 0, quotient)[()] if np.isnan(quotient).any() else quotient
@@ -174,6 +186,31 @@ def cofactors_tangent(a: Any, direction: Any) -> Any:
     return sign[..., None, None] * (np.conj(u) @ inner @ np.conj(vh))
 
 
+def require_memory(size: int, what: str, advice: str) -> None:
+    """Refuse to take `size` bytes where the system says that it has fewer to give."""
+    if size < 1 << 26:
+        return
+    for path, label, unit in (("/proc/meminfo", "MemAvailable:", 1024), ("/sys/fs/cgroup/memory.max", "", 1)):
+        try:
+            with open(path) as file:
+                free = int(file.read().split(label or None)[bool(label)].split()[0]) * unit
+        except (OSError, ValueError, IndexError):
+            continue
+        if size > free:
+            raise MemoryError(f"There is no room for {what}: it takes {size / 1e9:,.1f} GB. {advice}")
+
+
+def new_matrix(rows: int, columns: int, dtype: Any) -> Any:
+    """Zeros. A system may promise more memory than it has, and end the process that then uses it."""
+    what = f"a dense matrix of {rows:,} by {columns:,}"
+    advice = "Pass sparse=True if most of its entries are 0, or take products with hvp, jvp or vjp."
+    require_memory(int(rows) * int(columns) * np.dtype(dtype).itemsize, what, advice)
+    try:
+        return np.zeros((rows, columns), dtype)
+    except MemoryError:
+        raise MemoryError(f"There is no room for {what}. {advice}") from None
+
+
 def stop_gradient(x: Any) -> Any:
     """Return `x`, and pass no derivative."""
     return x
@@ -200,3 +237,33 @@ def polygamma(order: int, x: float) -> float:
         term *= (order + k) * (order + k + 1) / ((k + 1) * (k + 2) * x * x)
         k += 2
     return float(sign * factorial * total)
+
+
+def random_signs(generator: Any, shape: Any) -> Any:
+    """Independent draws of -1.0 and 1.0, at one random bit for each."""
+    if not shape:
+        return np.float64(1.0 if generator.random() < 0.5 else -1.0)
+    signs = np.empty(shape)
+    words = generator.integers(0, 2**64, signs.size // 64 + 1, np.uint64)
+    signs.reshape(-1)[:] = 1 - 2 * np.unpackbits(words.view(np.uint8), count=signs.size).view(np.int8)
+    return signs
+
+
+def random_normals(generator: Any, shape: Any) -> Any:
+    return generator.standard_normal(shape)[()]
+
+
+def joint_ranks(*arrays: Any) -> Any:
+    """Stand-ins for the entries of some arrays, in the same order, but with ties broken by their tangents.
+
+    Each array is followed by its tangent. A NaN stays NaN.
+    """
+    values = np.concatenate([np.ravel(x) for x in arrays[::2]])
+    pairs = zip(arrays[::2], arrays[1::2], strict=True)
+    tangents = np.concatenate([np.broadcast_to(dot, np.shape(x)).ravel() for x, dot in pairs])
+    order = np.lexsort((tangents, values))
+    values, tangents, ranks = values[order], tangents[order], np.zeros(order.size)
+    ranks[order[1:]] = np.cumsum((values[1:] != values[:-1]) | (tangents[1:] != tangents[:-1]))
+    ranks[order[np.isnan(values)]] = np.nan
+    parts = np.split(ranks, np.cumsum([np.size(x) for x in arrays[::2]])[:-1])
+    return [part.reshape(np.shape(x)) for part, x in zip(parts, arrays[::2], strict=True)]
