@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 from s2sad import dynamic
 from s2sad.activity.levels import state
+from s2sad.adaptors import by_position
 from s2sad.api import dispatch
 from s2sad.api.dispatch import MISS
 from s2sad.api.targets import (
@@ -25,7 +26,6 @@ from s2sad.api.targets import (
     signature_of,
     with_directions,
 )
-from s2sad.dynamic.adaptors import by_position
 from s2sad.errors import InterfaceError, NoRoom, NotStatic
 from s2sad.frontend.reader import Reader
 from s2sad.frontend.staging import Node, Staged, stage_call, thawed

@@ -83,9 +83,9 @@ def _load(plan: Plan, scope: dict[str, Any], name: str) -> None:
     if plan.plain:
         scope["plain"] = load(plan.plain, plan.name, plan.namespace)[plan.name]
     if plan.fast:
-        from s2sad.jit.caching import keep
+        from s2sad.jit.caching import load_kernels
 
-        keep(module := load(plan.fast, plan.name, plan.namespace), plan.fast)
+        module = load_kernels(plan.fast, plan.name, plan.namespace)
         scope["fast"], scope["failed"] = module[plan.name], functools.partial(_failed, scope, name)
     if plan.warning:
         whole = plan.body == [LINK] or not plan.fast

@@ -6,13 +6,17 @@ Numba's own cache needs the source in a file, and raises at a damaged entry or a
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import pickle
+import sys
+import types
 from typing import Any
 
 import numba
 from numba.core import caching, compiler, serialize
 
 from s2sad import cache
+from s2sad.backend.modules import load
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]
@@ -35,8 +39,16 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
                 cache.write(self._key(signature, result.codegen), serialize.dumps(result._reduce()))
 
 
-def keep(namespace: dict[str, Any], text: str) -> None:
-    """Cache the kernels of the module `text`, which has been run in `namespace`."""
-    for name, kernel in namespace.items():
-        if isinstance(kernel, numba.core.dispatcher.Dispatcher) and "_kernel" in name:
-            kernel._cache = _Cache(name + text)
+def load_kernels(text: str, name: str, namespace: dict[str, Any]) -> dict[str, Any]:
+    """Run the module `text`, whose kernels are then cached.
+
+    Numba names machine code after its module, and imports that on loading it. So the module gets a name
+    that no other text has, and an entry in `sys.modules`.
+    """
+    module = f"s2sad_kernels_{hashlib.sha256(text.encode()).hexdigest()[:24]}"
+    sys.modules.setdefault(module, types.ModuleType(module))
+    namespace = load(text, name, namespace | {"__name__": module})
+    for key, kernel in namespace.items():
+        if isinstance(kernel, numba.core.dispatcher.Dispatcher) and key.startswith(name):
+            kernel._cache = _Cache(f"{module}.{key}")
+    return namespace
