@@ -112,6 +112,29 @@ def test_writes(write, constant):
     check(function)
 
 
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda a: np.einsum("ii->i", a),
+        lambda a: np.diff(a, 0),
+        lambda a: a.conj(),
+        lambda a: np.nan_to_num(a, copy=False),
+        lambda a: np.pad(a, 0),
+        lambda a: np.clip(a, None, None),
+        lambda a: np.sum(a, axis=()),
+        lambda a: np.linalg.matrix_power(a, 1),
+        lambda a: +a,
+    ],
+)
+def test_a_result_is_a_view_exactly_where_numpy_makes_one(function):
+    def written(x):
+        result = function(a := np.reshape(x * x, (2, 2)))
+        result *= x[0]
+        return weighed([a, result])
+
+    check(written)
+
+
 def views_of_views(x):
     base = np.outer(x, x)
     corner = base.T[::-1][1:3, ::2]

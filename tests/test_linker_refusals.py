@@ -2,6 +2,7 @@
 
 import array
 import ast
+import asyncio
 import concurrent.futures
 import contextlib
 import contextvars
@@ -105,6 +106,10 @@ def matched_by_property(x):
             return area
 
 
+async def doubled(v):
+    return 2 * v
+
+
 class Metres(float):
     pass
 
@@ -144,6 +149,7 @@ LEAKS = [
     lambda x: [state.update(value=x[0]), BY_STATE(2.0)][1],
     lambda x: [variable.set(x[0]), BY_VARIABLE(2.0)][1],
     lambda x: queue.Queue().put(x[0]),
+    lambda x: asyncio.run(doubled(x[0])),
     in_a_thread,
     in_a_pool,
     through_a_stream,
@@ -163,6 +169,20 @@ def test_leaks_are_refused(leak, derive):
     leak(POINT.copy())
     with pytest.raises(DifferentiationError, match="test_linker_refusals.py"):
         derive(leak, POINT)
+
+
+def test_a_generator_that_was_started_outside():
+    def doubling(box):
+        while True:
+            yield 2 * box[0]
+
+    def function(x):
+        box[0] = x[0]
+        return next(doubles)
+
+    doubles = doubling(box := [1.0])
+    with pytest.raises(DifferentiationError, match="generator"):
+        gradient(function, POINT)
 
 
 def test_constants_may_go_anywhere():

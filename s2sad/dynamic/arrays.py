@@ -15,27 +15,31 @@ from s2sad.activity.refusals import refuse_call
 from s2sad.dynamic.dispatch import by_rule, write_result
 from s2sad.dynamic.items import iterate
 from s2sad.dynamic.linking import link
-from s2sad.dynamic.memory import as_array, as_scalar, converted, is_foreign, load, refuse_foreign, store
+from s2sad.dynamic.memory import (
+    as_array,
+    as_scalar,
+    converted,
+    is_foreign,
+    load,
+    numeric_methods,
+    refuse_foreign,
+    store,
+)
 from s2sad.dynamic.native import call_native
 from s2sad.dynamic.signatures import parameters_of
 from s2sad.rules import METHODS, lookup
-
-_CLASSES = {base for kind in (*NUMBERS, np.ndarray) for base in kind.__mro__} - {object}
-
-
-def _methods(names: str) -> list[Any]:
-    return [method for kind in _CLASSES for method in methods_of(kind, names)]
-
 
 transparent(
     *(np.shape, np.ndim, np.size, np.isscalar, np.iscomplexobj, np.isrealobj, np.result_type, np.iterable),
     *(np.shares_memory, np.may_share_memory, np.can_cast, np.min_scalar_type, np.common_type, np.broadcast),
     *(np.zeros_like, np.ones_like, np.empty_like, np.zeros, np.ones, np.empty),
-    *_methods("__len__ __bool__ __int__ __index__ __hash__ __contains__ __sizeof__ __array_namespace__"),
-    *_methods("__floor__ __ceil__ __trunc__ is_integer setflags nonzero searchsorted argpartition"),
+    *numeric_methods(
+        "__len__ __bool__ __int__ __index__ __hash__ __contains__ __sizeof__ __array_namespace__"
+    ),
+    *numeric_methods("__floor__ __ceil__ __trunc__ is_integer setflags nonzero searchsorted argpartition"),
     *methods_of(np.flatiter, "__iter__ __len__"),
 )
-stands_in(*_methods("__round__"))(lambda number, *digits: inactive(round(number, *digits)))
+stands_in(*numeric_methods("__round__"))(lambda number, *digits: inactive(round(number, *digits)))
 
 
 # Conversions
@@ -59,19 +63,17 @@ for _function in (
     _converting(_function)
 
 
-def _on_scalar(method: Function, number: Any, /, *args: Any, **kwargs: Any) -> Any:
+def _same_number(method: Function, number: Any, /, *args: Any, **kwargs: Any) -> Any:
     """A method that gives the same number again, perhaps of another class."""
     result = method(number, *args, **kwargs)
-    return result if not isinstance(result, str | np.ndarray) or not owner(number) else refuse_call(method)
-
-
-def _same_number(method: Function, number: Any, /, *args: Any, **kwargs: Any) -> Any:
-    return as_scalar(_on_scalar(method, number, *args, **kwargs), number)
+    if type(result) not in NUMBERS and owner(number):
+        refuse_call(method)
+    return as_scalar(result, number)
 
 
 for _method in (
     *methods_of(np.generic, "copy astype item tolist __copy__ __deepcopy__"),
-    *_methods("__float__ __complex__"),
+    *numeric_methods("__float__ __complex__"),
 ):
     stands_in(_method)(functools.partial(_same_number, _method))
 
@@ -135,7 +137,7 @@ _part(np.real)
 _part(np.imag)
 
 
-@stands_in(*_methods("conj conjugate"))
+@stands_in(*numeric_methods("conj conjugate"))
 def _conjugate(number: Any, *out: Any) -> Any:
     if not is_complex(number) and not out:
         return number
@@ -207,19 +209,15 @@ _sorting(np.ndarray.partition, np.argpartition)
 # `.flat`
 
 
-def _unravelled(flat: Any, index: Any) -> Any:
-    shape = flat.base.shape
-    positions = range(flat.base.size)[index] if isinstance(index, int | np.integer) else None
-    if positions is None:
-        positions = np.arange(flat.base.size)[index]
-    return np.unravel_index(positions, shape) if shape else ()
+def _unravelled(array: Any, index: Any) -> Any:
+    every = range(array.size) if isinstance(index, int | np.integer) else np.arange(array.size)
+    return np.unravel_index(every[index], array.shape)
 
 
 @stands_in(np.flatiter.__getitem__)
 def _flat_item(flat: Any, index: Any) -> Any:
-    if not owner(flat.base):
-        return flat[index]
-    return load(np.atleast_1d(flat.base), _unravelled(np.atleast_1d(flat.base).flat, index))
+    array = np.atleast_1d(flat.base)
+    return load(array, _unravelled(array, index)) if owner(array) else flat[index]
 
 
 @stands_in(np.flatiter.__setitem__)
@@ -228,7 +226,7 @@ def _set_flat_item(flat: Any, index: Any, value: Any) -> None:
         flat[index] = value
         return
     array = np.atleast_1d(flat.base)
-    place = _unravelled(array.flat, index)
+    place = _unravelled(array, index)
     store(array, place, link(np.resize)(value, np.shape(place[0])) if np.ndim(value) else value)
 
 
@@ -259,7 +257,7 @@ def _as_function(method: Function, /, array: Any, *args: Any, **kwargs: Any) -> 
     return link(function)(array, *args, **kwargs)
 
 
-for _method in _methods(
+for _method in numeric_methods(
     "all any argmax argmin argsort choose clip cumprod cumsum dot max mean min prod round std sum trace var"
 ):
     stands_in(_method)(functools.partial(_as_function, _method))

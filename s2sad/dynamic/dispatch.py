@@ -8,9 +8,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from s2sad.activity.hooks import Function
-from s2sad.activity.levels import NUMBERS, Level, is_inexact, owner, state, through
+from s2sad.activity.layout import root_of
+from s2sad.activity.levels import NUMBERS, Level, fresh, is_inexact, owner, state, through, untracked
 from s2sad.activity.origins import Origin, name_of, origin_of_scope
-from s2sad.activity.reach import inactive, reached
+from s2sad.activity.reach import detached, inactive, reached
 from s2sad.activity.refusals import refuse, refuse_call, rule_skeleton
 from s2sad.dynamic.memory import as_array, is_foreign, is_plain, refuse_foreign, store
 from s2sad.dynamic.native import call_free
@@ -34,6 +35,16 @@ def apply(level: Level, kernel: Any, function: Function, args: Args, kwargs: Key
         return level.apply(kernel, args, active, through(function)(*args, **kwargs))
     finally:
         state.level = innermost
+
+
+def on_plain(function: Function, *args: Any) -> Any:
+    """A short cut for `by_rule`, given as many plain numbers or arrays as the function has operands."""
+    level = owner(*args)
+    if level is None:
+        return function(*args)
+    active, rule = tuple(map(level.holds, args)), lookup(function)
+    kernel = None if rule is None or rule.constant else kernel_for(function, args, {}, active)
+    return by_rule(function, *args) if kernel is None else apply(level, kernel, function, args, {}, active)
 
 
 def by_rule(function: Function, /, *args: Any, **kwargs: Any) -> Any:
@@ -65,7 +76,21 @@ def by_rule(function: Function, /, *args: Any, **kwargs: Any) -> Any:
         args, kwargs = fitted(function, rule.composite, args, kwargs)
         if ours.unknown(args, kwargs, parameters_of(function)):
             _refuse_unfit(rule, rule.composite, args, kwargs)
-    return through(rule.composite)(*args, **kwargs)
+    return _unaliased(through(rule.composite)(*args, **kwargs), function, args, kwargs)
+
+
+def _unaliased(result: Any, function: Function, args: Args, kwargs: Keywords) -> Any:
+    """With nothing to do, a definition may return its argument where the function itself makes a copy."""
+    if not _is_view(result, args) or not all(is_plain(arg) or not callable(arg) for arg in args):
+        return result
+    copies = tuple(untracked(arg) if type(arg) is np.ndarray else arg for arg in args)
+    return result if _is_view(detached(function, *copies, **kwargs), copies) else fresh(result)
+
+
+def _is_view(result: Any, args: Args) -> bool:
+    if type(result) is not np.ndarray:
+        return False
+    return any(type(arg) is np.ndarray and root_of(arg) is root_of(result) for arg in args)
 
 
 def by_protocol(operand: Any, ufunc: Any, args: Args) -> Any:

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from s2sad.activity.hooks import HOOKS
+from s2sad.activity.hooks import HOOKS, methods_of
 from s2sad.activity.layout import Array, root_of
 from s2sad.activity.levels import (
     NUMBERS,
@@ -24,6 +24,13 @@ from s2sad.activity.origins import Origin, name_of, origin_of_class
 from s2sad.activity.reach import is_active
 from s2sad.activity.refusals import refuse
 from s2sad.dynamic.native import call_native, check_text
+
+_NUMERIC_CLASSES = {base for kind in (*NUMBERS, np.ndarray) for base in kind.__mro__} - {object}
+
+
+def numeric_methods(names: str) -> list[Any]:
+    """The methods with these names, of arrays and of every class of plain numbers."""
+    return [method for kind in _NUMERIC_CLASSES for method in methods_of(kind, names)]
 
 
 def is_plain(value: Any) -> bool:

@@ -16,7 +16,7 @@ from s2sad.activity.hooks import Function
 from s2sad.activity.reach import numbers_within, reached
 from s2sad.activity.refusals import current, refuse, refuse_call
 
-_NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 
 def is_free(*roots: Any) -> bool:

@@ -15,9 +15,9 @@ from s2sad.activity.hooks import HOOKS, Function, hook, methods_of, stands_in
 from s2sad.activity.levels import NUMBERS, owner, state, through
 from s2sad.activity.origins import Origin, origin_of_scope
 from s2sad.activity.reach import is_active, reached
-from s2sad.dynamic.dispatch import by_protocol, by_rule, write_result
+from s2sad.dynamic.dispatch import by_protocol, by_rule, on_plain, write_result
 from s2sad.dynamic.linking import bound, special
-from s2sad.dynamic.memory import as_array, is_foreign, is_plain, load, refuse_foreign
+from s2sad.dynamic.memory import as_array, is_foreign, is_plain, load, numeric_methods, refuse_foreign
 from s2sad.dynamic.native import note_text
 from s2sad.dynamic.scalars import binary, unary
 
@@ -39,13 +39,8 @@ _BINARY = {
 _UNARY = {"USub": "neg", "UAdd": "pos", "Invert": "invert", "Abs": "abs"}
 _COMPARISONS = {"Lt": "lt gt", "LtE": "le ge", "Gt": "gt lt", "GtE": "ge le", "Eq": "eq eq", "NotEq": "ne ne"}
 
-_NUMERIC_CLASSES = {base for kind in (*NUMBERS, np.ndarray) for base in kind.__mro__} - {object}
 _CONTAINERS = frozenset({list, tuple, str, bytes, set, frozenset, dict, range, type(None)})
 _SIMPLE = NUMBERS | _CONTAINERS | {np.ndarray}
-
-
-def _slots(name: str) -> list[Any]:
-    return [method for kind in _NUMERIC_CLASSES for method in methods_of(kind, name)]
 
 
 def _attempts(a: Any, b: Any, name: str, mirror: str) -> Iterator[tuple[Any, Any, Any]]:
@@ -78,7 +73,7 @@ class _Binary:
 
     def general(self, a: Any, b: Any) -> Any:
         if is_plain(a) and is_plain(b):
-            return by_rule(self.native, a, b)
+            return on_plain(self.native, a, b)
         if type(a) in (str, bytes) and self.native is operator.mod:
             return note_text(a % b, b)
         if type(a) in _CONTAINERS and (type(b) in _CONTAINERS or type(b) is int):
@@ -173,11 +168,11 @@ def _install_binary(node: str, operation: _Binary) -> None:
     setattr(HOOKS, node, stands_in(operation.native)(operation.call))
     setattr(HOOKS, f"InPlace{node}", stands_in(operation.native_in_place)(operation.in_place))
     for reflected, name in enumerate((operation.name, operation.mirror)):
-        for method in _slots(name):
+        for method in numeric_methods(name):
             stands_in(method)(functools.partial(operation.slot, method, bool(reflected)))
         for method in methods_of(fractions.Fraction, name):
             stands_in(method)(functools.partial(_with_fraction, operation, bool(reflected), method))
-    for method in _slots(operation.augmented):
+    for method in numeric_methods(operation.augmented):
         stands_in(method)(functools.partial(operation.in_place_slot, method))
 
 
@@ -195,7 +190,7 @@ def _install_unary(node: str, name: str) -> None:
 
     call = unary(native, general)
     setattr(HOOKS, node, stands_in(native)(call))
-    for method in _slots(name):
+    for method in numeric_methods(name):
         stands_in(method)(lambda a, method=method: on_number(a) if is_active(a) else method(a))
 
 
@@ -222,7 +217,7 @@ def _install_comparison(node: str, name: str, mirror: str) -> None:
         return native(a, b)
 
     setattr(HOOKS, node, stands_in(native)(compare))
-    for method in _slots(name):
+    for method in numeric_methods(name):
         stands_in(method)(method)
 
 
@@ -268,7 +263,7 @@ def _pow(base: Any, exp: Any, mod: Any = None) -> Any:
     return HOOKS.Pow(base, exp) if mod is None else pow(base, exp, mod)
 
 
-@stands_in(divmod, *_slots("__divmod__"))
+@stands_in(divmod, *numeric_methods("__divmod__"))
 def _divmod(a: Any, b: Any) -> Any:
     if is_plain(a) and is_plain(b):
         return (HOOKS.FloorDiv(a, b), HOOKS.Mod(a, b)) if owner(a, b) else divmod(a, b)

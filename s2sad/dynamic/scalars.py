@@ -7,7 +7,8 @@ from typing import Any
 
 from s2sad.activity.hooks import Function
 from s2sad.activity.levels import NUMBERS, Level, is_inexact, state, under
-from s2sad.dynamic.dispatch import apply, by_rule
+from s2sad.dynamic.dispatch import apply, by_rule, on_plain
+from s2sad.dynamic.memory import is_plain
 from s2sad.dynamic.parts import FAULTS
 from s2sad.kernels import kernel_for
 from s2sad.registry import lookup
@@ -87,7 +88,12 @@ def binary(function: Function, otherwise: Function) -> Function:
 def dispatcher(function: Function) -> Function:
     """A function that has a constant, primitive or composite rule, as linked code calls it."""
     general = functools.partial(by_rule, function)
-    by_count = {1: unary(function, general), 2: binary(function, general)}
+
+    def on_arrays(*args: Any) -> Any:
+        operands = len(args) == getattr(function, "nin", 0) and all(map(is_plain, args))
+        return on_plain(function, *args) if operands else general(*args)
+
+    by_count = {1: unary(function, on_arrays), 2: binary(function, on_arrays)}
 
     def call(*args: Any, **kwargs: Any) -> Any:
         return general(*args, **kwargs) if kwargs else by_count.get(len(args), general)(*args)

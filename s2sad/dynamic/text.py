@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from s2sad.activity.hooks import Function, hook, methods_of, stands_in
-from s2sad.activity.levels import NUMBERS
 from s2sad.activity.reach import is_active
 from s2sad.dynamic.linking import bound, special
+from s2sad.dynamic.memory import numeric_methods
 from s2sad.dynamic.native import note_text
 from s2sad.dynamic.operators import is_users
 
@@ -64,10 +64,11 @@ def _noting(function: Any) -> Function:
     return lambda *args, **kwargs: note_text(function(*args, **kwargs), args, kwargs)
 
 
-_CLASSES = {*NUMBERS, np.generic, np.ndarray, object, list, tuple, dict, BaseException}
+_CLASSES = object, list, tuple, dict, BaseException
 for _function in (
     *(ascii, str.format, str.format_map, str.__mod__, json.dumps, pprint.pformat),
     *(np.array2string, np.array_str, np.array_repr, np.format_float_positional, np.format_float_scientific),
+    *numeric_methods("__repr__ __str__ __format__"),
     *(method for kind in _CLASSES for method in methods_of(kind, "__repr__ __str__ __format__")),
 ):
     stands_in(_function)(_noting(_function))
