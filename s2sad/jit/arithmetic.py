@@ -16,10 +16,8 @@ import numpy as np
 from s2sad.ir import types
 from s2sad.ir.graph import Const, Op
 from s2sad.ir.types import DType, Form
-from s2sad.jit.terms import F64, FLAG, I64, Apply, Term, Unsupported, convert, literal
+from s2sad.jit.terms import CALL_COST, F64, FLAG, I64, Apply, Term, Unsupported, convert, literal
 
-CALL_COST = 60
-"""From this cost on, a function is a call of the C library and does not run in vectors."""
 _COMPLEX = np.dtype(np.complex128)
 
 
@@ -93,6 +91,7 @@ _IN_VECTORS = {
     "log": Formula("_log({0})", 20),
     "log1p": Formula("_log1p({0})", 25),
     "tanh": Formula("_tanh({0})", 20),
+    "power": Formula("_pow({0}, {1})", 55),
     "sin": Formula("_sine({0}, 0)", 20),
     "cos": Formula("_sine({0}, 1)", 20),
     "logaddexp": Formula(

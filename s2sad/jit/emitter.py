@@ -13,7 +13,7 @@ import math
 from collections.abc import Hashable, Iterator, Sequence
 
 from s2sad.ir.types import DType
-from s2sad.jit.statements import Allocate, Call, Nest, Statement, Store, separated_axes
+from s2sad.jit.statements import ADD, SUM, Allocate, Call, Nest, Statement, Store, separated_axes
 from s2sad.jit.terms import (
     F64,
     FLAG,
@@ -36,7 +36,6 @@ from s2sad.jit.terms import (
     rewrite,
 )
 
-ADD, SUM = "{0} + {1}", "_sum({0}, {1})"
 LONGEST_AXIS = 2**31
 
 
@@ -112,13 +111,8 @@ class Emitter:
         renumbered = []
         for target, value, combine in stores:
             target = Load(target.buffer, tuple(Size.of(evaluate(at, index)) for at in target.at))
-            value = evaluate(value, index)
-            if len(separated_axes(target)) < len(kept):
-                ordered = ordered or not combine
-            elif combine:
-                value = Apply(ADD if combine == SUM else combine, (target, value), target.dtype)
-                combine = ""
-            renumbered.append(Store(target, value, combine))
+            ordered = ordered or (not combine and len(separated_axes(target)) < len(kept))
+            renumbered.append(Store(target, evaluate(value, index), combine).within(len(kept)))
         if ZERO not in extents:
             self.add(Nest(tuple(extents[axis] for axis in kept), renumbered, ordered))
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import statistics
 from collections.abc import Sequence
 
-from s2sad.jit.arithmetic import CALL_COST
-from s2sad.jit.emitter import ADD, SUM
 from s2sad.jit.inlining import Usage
 from s2sad.jit.statements import (
+    ADD,
+    SUM,
     Call,
     Effects,
     Nest,
@@ -18,6 +19,7 @@ from s2sad.jit.statements import (
     accesses,
     change_terms,
     commute,
+    runs_in_vectors,
     separated_axes,
     suites,
 )
@@ -30,9 +32,12 @@ from s2sad.jit.terms import (
     Size,
     Term,
     axes_in,
+    evaluate,
     loads,
     subterms,
 )
+
+_SHORT = 4
 
 
 def _renumber(nest: Nest, extents: Sequence[Size], index: Sequence[Size]) -> None:
@@ -62,17 +67,25 @@ def arrange(nest: Nest) -> None:
     )
 
 
-def runs_in_vectors(nest: Nest) -> bool:
-    """Whether the trips of the innermost loop are independent, and call nothing."""
-    inner = len(nest.extents) - 1
-    for target, value, _ in nest.stores:
-        if any(
-            isinstance(part, Apply) and (part.checked or part.cost >= CALL_COST) for part in subterms(value)
-        ):
-            return False
-        if inner in axes_in(target) and inner not in separated_axes(target):
-            return False
-    return not nest.ordered
+def unroll(nest: Nest) -> None:
+    """Write out a short axis, so that the vectors run along a long one."""
+    short = [k for k, extent in enumerate(nest.extents) if (extent.constant or _SHORT + 1) <= _SHORT]
+    if len(short) != 1 or len(nest.extents) == 1 or nest.ordered:
+        return
+    (axis,), ((target, value, combine), *others) = short, nest.stores
+    if others or (axis in axes_in(target) and axis not in separated_axes(target)):
+        return
+    extents = nest.extents[:axis] + nest.extents[axis + 1 :]
+    index = [Size.of(Counter(k - (k > axis))) for k in range(len(nest.extents))]
+    stores = []
+    for position in range(nest.extents[axis].constant or 0):
+        index[axis] = Size.of(position)
+        place = Load(target.buffer, tuple(Size.of(evaluate(at, index)) for at in target.at))
+        stores.append(Store(place, evaluate(value, index), combine))
+    if combine == SUM and axis not in axes_in(target):
+        total = functools.reduce(lambda a, b: Apply(ADD, (a, b), a.dtype), (store.value for store in stores))
+        stores = [Store(stores[0].target, total, SUM)]
+    nest.extents, nest.stores = extents, [store.within(len(extents)) for store in stores]
 
 
 def _adds_only(nest: Nest, target: Load) -> bool:
@@ -157,17 +170,19 @@ def _awaited(unrelated: list[Statement], own: Effects, effects: dict[Statement, 
 
 
 def contract(nest: Nest, usage: Usage) -> None:
-    """An array that lives and dies within one trip of the nest becomes a variable."""
-    found = accesses(nest)
-    variables: dict[Buffer, Term] = {}
-    for target, _, _ in nest.stores if not nest.ordered else ():
+    """An entry that lives and dies within one trip of the nest becomes a variable."""
+    found, targets = accesses(nest), dict.fromkeys(store.target for store in nest.stores)
+    variables: dict[Term, Term] = {}
+    for target in targets if not nest.ordered else ():
         buffer = target.buffer
-        if not buffer.shape or not usage.is_free(buffer):
-            continue
-        if {*usage.writers[buffer], *usage.readers[buffer]} == {nest}:
-            if all(load == target for load in found if load.buffer is buffer):
-                variables[buffer] = Load(dataclasses.replace(buffer, shape=()))
-    change_terms(nest, lambda term: variables.get(term.buffer, term) if isinstance(term, Load) else term)
+        if (
+            buffer.shape
+            and usage.is_free(buffer)
+            and {*usage.writers[buffer], *usage.readers[buffer]} == {nest}
+        ):
+            if all(load in targets for load in found if load.buffer is buffer):
+                variables[target] = Load(dataclasses.replace(buffer, shape=()))
+    change_terms(nest, lambda term: variables.get(term, term) if isinstance(term, Load) else term)
 
 
 def collapse(nest: Nest) -> None:

@@ -18,6 +18,7 @@ from s2sad.jit.statements import (
     addressed,
     change_terms,
     commute,
+    runs_in_vectors,
     sources,
     suites,
     terms_of,
@@ -32,6 +33,7 @@ from s2sad.jit.terms import (
     Size,
     Term,
     axes_in,
+    calls_library,
     counters,
     evaluate,
     is_checked,
@@ -100,7 +102,9 @@ def _pays(buffer: Buffer, value: Term, readers: list[Nest], beside: set[Statemen
         return not buffer.name and _once(buffer, readers, beside)
     if is_checked(value) or any(r not in beside or len(axes_in(load)) < len(r.extents) for r, load in sites):
         return False
-    return len(set(sites)) == 1 or _cost(value) <= _CHEAP
+    # A call of the C library keeps a loop to itself, so that the work around it runs in vectors.
+    alike = not calls_library(value) and all(map(runs_in_vectors, readers))
+    return _cost(value) <= _CHEAP or (len(set(sites)) == 1 and alike)
 
 
 def _once(variable: Buffer, readers: list[Nest], beside: set[Statement]) -> bool:

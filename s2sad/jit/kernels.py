@@ -128,6 +128,7 @@ def optimize(program: list[Statement], results: list[Term]) -> None:
     inlining.remove_unread(program, results)
     inlining.inline(program, inlining.Usage(program, results))
     for nest in _nests(program):
+        fusion.unroll(nest)
         fusion.arrange(nest)
     fusion.fuse(program)
     usage = inlining.Usage(program, results)

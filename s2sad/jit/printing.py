@@ -8,7 +8,6 @@ import keyword
 import re
 from collections.abc import Iterable, Sequence
 
-from s2sad.jit.fusion import runs_in_vectors
 from s2sad.jit.statements import (
     Allocate,
     Branch,
@@ -17,6 +16,7 @@ from s2sad.jit.statements import (
     Nest,
     Statement,
     Store,
+    runs_in_vectors,
     sources,
     suites,
     terms_of,

@@ -6,7 +6,23 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from s2sad.jit.terms import Buffer, Counter, Load, Role, Size, Term, axes_in, loads, rewrite
+from s2sad.jit.terms import (
+    Apply,
+    Buffer,
+    Counter,
+    Load,
+    Role,
+    Size,
+    Term,
+    axes_in,
+    calls_library,
+    is_checked,
+    loads,
+    rewrite,
+)
+
+ADD, SUM = "{0} + {1}", "_sum({0}, {1})"
+"""The additions of reductions. The second leaves the order of the terms open."""
 
 
 class Store(NamedTuple):
@@ -14,6 +30,13 @@ class Store(NamedTuple):
     value: Term
     combine: str = ""
     """For a reduction, the template that joins the old entry `{0}` and the value `{1}`."""
+
+    def within(self, rank: int) -> Store:
+        """In a nest of this rank, it is no reduction if each trip has an entry of its own."""
+        if not self.combine or len(separated_axes(self.target)) < rank:
+            return self
+        template = ADD if self.combine == SUM else self.combine
+        return Store(self.target, Apply(template, (self.target, self.value), self.target.dtype))
 
 
 @dataclasses.dataclass(eq=False)
@@ -168,3 +191,13 @@ def commute(a: Load, b: Load, rank: int) -> bool:
     if a == b:
         return len(separated_axes(a)) == rank
     return any((i - j).constant and not axes_in(i) for i, j in zip(a.at, b.at, strict=True))
+
+
+def runs_in_vectors(nest: Nest) -> bool:
+    """Whether the trips of the innermost loop are independent, and neither call nor raise."""
+    inner = len(nest.extents) - 1
+    for target, value, _ in nest.stores:
+        collides = inner in axes_in(target) and inner not in separated_axes(target)
+        if collides or is_checked(value) or calls_library(value):
+            return False
+    return not nest.ordered

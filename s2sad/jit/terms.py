@@ -13,6 +13,8 @@ import numpy as np
 from s2sad.ir.types import DType
 
 I64, F64, FLAG = np.dtype(np.int64), np.dtype(np.float64), np.dtype(np.bool_)
+CALL_COST = 60
+"""From this cost on, in additions, a function is a call of the C library and does not run in vectors."""
 
 
 class Unsupported(Exception):
@@ -187,6 +189,10 @@ def axes_in(*terms: Term) -> set[int]:
 
 def is_checked(term: Term) -> bool:
     return any(isinstance(inner, Apply) and inner.checked for inner in subterms(term))
+
+
+def calls_library(term: Term) -> bool:
+    return any(isinstance(inner, Apply) and inner.cost >= CALL_COST for inner in subterms(term))
 
 
 def rewrite(term: Term, change: Callable[[Term], Term]) -> Term:
