@@ -14,6 +14,7 @@ from s2sad.ir.names import suggest
 from s2sad.jit.arithmetic import operate
 from s2sad.jit.context import Context, Lowered, Sizes, dtype_of, lowers
 from s2sad.jit.emitter import LONGEST_AXIS, adding
+from s2sad.jit.searching import argsort, searchsorted
 from s2sad.jit.statements import Call, Store
 from s2sad.jit.terms import (
     FLAG,
@@ -321,4 +322,6 @@ _CALLS: dict[tuple[Any, int], Any] = {
     **{(function, 1): _position for function in (np.argmax, np.argmin)},
     **{(function, 1): _round for function in (round, np.round, np.around)},
     (np.linspace, 3): _linspace,
+    **{(np.searchsorted, count): searchsorted for count in (2, 3)},
+    (np.argsort, 3): argsort,
 }

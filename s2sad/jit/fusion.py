@@ -73,7 +73,8 @@ def unroll(nest: Nest) -> None:
     if len(short) != 1 or len(nest.extents) == 1 or nest.ordered:
         return
     (axis,), ((target, value, combine), *others) = short, nest.stores
-    if others or (axis in axes_in(target) and axis not in separated_axes(target)):
+    collides = axis in axes_in(target) and axis not in separated_axes(target)
+    if others or collides or _runs_on(nest, max(axis - 1, 0)):
         return
     extents = nest.extents[:axis] + nest.extents[axis + 1 :]
     index = [Size.of(Counter(k - (k > axis))) for k in range(len(nest.extents))]
@@ -185,16 +186,25 @@ def contract(nest: Nest, usage: Usage) -> None:
     change_terms(nest, lambda term: variables.get(term, term) if isinstance(term, Load) else term)
 
 
+def _runs_on(nest: Nest, axis: int) -> bool:
+    """Whether every access goes on from the end of the next axis straight into the next index of this one."""
+    indices = [load.offset for load in accesses(nest)] + _bare_indices(nest.stores)
+    length = nest.extents[axis + 1]
+    return all(index.slope(Counter(axis)) == index.slope(Counter(axis + 1)) * length for index in indices)
+
+
 def collapse(nest: Nest) -> None:
-    """Two loops become one where every access runs on from the end of a row into the next."""
+    """Two loops become one where that visits the same entries."""
     for axis in reversed(range(len(nest.extents) - 1) if not nest.ordered else ()):
-        outer, inner, length = Counter(axis), Counter(axis + 1), nest.extents[axis + 1]
-        indices = [load.offset for load in accesses(nest)] + _bare_indices(nest.stores)
-        if all(index.slope(outer) == index.slope(inner) * length for index in indices):
-            extents = [*nest.extents[:axis], nest.extents[axis] * length, *nest.extents[axis + 2 :]]
+        if _runs_on(nest, axis):
+            before, (rows, length), after = (
+                nest.extents[:axis],
+                nest.extents[axis : axis + 2],
+                nest.extents[axis + 2 :],
+            )
             index = [Size.of(Counter(k - (k > axis))) for k in range(len(nest.extents))]
             index[axis] = ZERO
-            _renumber(nest, extents, index)
+            _renumber(nest, [*before, rows * length, *after], index)
 
 
 def _bare_indices(stores: list[Store]) -> list[Size]:

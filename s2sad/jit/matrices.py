@@ -149,7 +149,7 @@ def _square(cx: Context, value: Value) -> Array:
 
 
 def _eliminate(cx: Context, matrix: Array, right: Array | None, name: str) -> tuple[Array, Array, Array]:
-    """The solutions for the columns of `right`, the diagonal of the upper factor, and the sign of the pivoting."""
+    """The solutions for `right`, the diagonal of the upper factor, and the pivoting's sign."""
     n = matrix.shape[0]
     factor = cx.compute(matrix, "factor")
     solution = factor if right is None else cx.compute(right, name)

@@ -16,6 +16,7 @@ from s2sad.jit.statements import (
     Nest,
     Statement,
     Store,
+    accesses,
     runs_in_vectors,
     sources,
     suites,
@@ -33,6 +34,7 @@ from s2sad.jit.terms import (
     Role,
     Size,
     Term,
+    axes_in,
     children,
     dtype_text,
     loads,
@@ -201,10 +203,9 @@ class _Loops:
 
     def compose(self, term: Term, level: int) -> str:
         if isinstance(term, Apply):
-            used = [f"{{{k}}}" in term.template for k in range(len(term.arguments))]
-            return term.template.format(
-                *(self.spell(a, level) if u else "" for a, u in zip(term.arguments, used, strict=True))
-            )
+            pairs = enumerate(term.arguments)
+            texts = [self.spell(part, level) if f"{{{k}}}" in term.template else "" for k, part in pairs]
+            return term.template.format(*texts)
         if isinstance(term, Load):
             return self.place(term, level) + " != 0" * (term.dtype == FLAG)
         assert isinstance(term, Size)
@@ -247,10 +248,13 @@ class _Loops:
     def hint(self) -> str:
         if not runs_in_vectors(self.nest):
             return "_one_by_one()"
-        cost = sum(
-            term.cost for term in self.uses if isinstance(term, Apply) and self.level(term) == self.rank
-        )
-        return "_in_masked_vectors()" if cost >= _HEAVY else "_in_vectors()"
+        inner = Counter(self.rank - 1)
+        parts = [term for term in self.uses if self.level(term) == self.rank]
+        cost = sum(term.cost for term in parts if isinstance(term, Apply))
+        offsets = [load.offset for load in accesses(self.nest) if self.level(load) == self.rank]
+        gathers = any(inner.axis in axes_in(atom) for o in offsets for atom in o.atoms if atom != inner)
+        adjacent = not gathers and all(offset.slope(inner) in (0, 1) for offset in offsets)
+        return "_in_masked_vectors()" if cost >= _HEAVY and adjacent else "_in_vectors()"
 
 
 def _assignment(place: str, text: str) -> str:

@@ -103,7 +103,7 @@ def _log(x: float) -> Any:
 
 @_inlined
 def _pow(x: float, y: float) -> Any:
-    """exp(y log |x|), with the logarithm as a sum of two floats. The error grows to 10 units near overflow."""
+    """exp(y log |x|), with the logarithm as a sum of two floats. Near overflow it errs by up to 10 units."""
     size = abs(x)
     k, f = _split_log(size)
     s = f / (2.0 + f)
