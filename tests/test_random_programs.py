@@ -7,6 +7,7 @@ As a test this is a quick seeded run. For a long one, which also counts tiers an
 
 import collections
 import hashlib
+import importlib.util
 import linecache
 import sys
 import warnings
@@ -114,9 +115,37 @@ def run(count, plain, seed, jit_one_in=0):
 
 @pytest.mark.parametrize("plain", [True, False])
 def test_random_programs(plain):
-    tally = run(60, plain, seed=0)
+    tally = run(60, plain, seed=0, jit_one_in=30 if importlib.util.find_spec("numba") else 0)
     assert set(tally) <= {"static", "linked"}
     assert tally["static" if plain else "linked"] >= 15
+
+
+FOUND = {
+    "an unrolled loop reads each item when its trip begins": """
+def f(x, s):
+    m = np.eye(2)
+    flat = m.ravel()
+    for a, row in zip(x[1:3], m):
+        m[:] = m.T
+        m = np.eye(2)
+        s *= a
+        x[1:] = 4.0
+    return s
+""",
+    "an int has a tangent": """
+def f(x, s):
+    return -(-2)
+""",
+    "a root of a negative float is complex": """
+def f(x, s):
+    return abs((-s) ** 0.3)
+""",
+}
+
+
+@pytest.mark.parametrize("fault", FOUND)
+def test_programs_that_showed_a_fault(fault):
+    assert judge(FOUND[fault], second=True)
 
 
 if __name__ == "__main__":
