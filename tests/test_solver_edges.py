@@ -48,6 +48,8 @@ def end_of(rate, y0, stop=2.0, **options):
         (lambda p: integrate.quad(lambda x: p / x, 0, 1)[0], "did not converge"),
         (lambda p: integrate.quad(lambda x: float(x < p), 0, 2)[0], "jump"),
         (lambda p: integrate.quad(lambda x: x * (x < p / 1.3), 0, 2)[0], "jump"),
+        (lambda p: integrate.quad(lambda x: math.exp(x) + 1e-3 * (x < p), 0, 2)[0], "jump"),
+        (lambda p: end_of(lambda t, y: np.cos(t) + 1e-3 * (t < p), 0.0), "jumps"),
         (lambda p: integrate.quad(math.exp, 0, 1, weight="cos", wvar=p)[0], "wvar"),
         (lambda p: end_of(lambda t, y: p * y * y, 1.0), "failed"),
         (lambda p: integrate.odeint(lambda y, t: p * y * y, 1.0, [0, 2])[-1, 0], "failed"),

@@ -153,8 +153,8 @@ def detached(function: Function, /, *args: Any, **kwargs: Any) -> Any:
     return inactive(under(None, function, *args, **kwargs))
 
 
-def without_rule(module: types.ModuleType, names: str, advice: str) -> None:
-    """Refuse these solvers. Differentiating their source would follow the iterates, not the result."""
+def without_rule(module: Any, names: str, advice: str) -> None:
+    """Refuse functions whose source would mislead: a solver's iterates do not move as its result does."""
 
     def call(function: Function, /, *args: Any, **kwargs: Any) -> Any:
         if is_active((args, kwargs)):

@@ -11,6 +11,7 @@ import operator
 import sys
 import threading
 import types
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,6 +30,7 @@ _LEFT_BEHIND = (
 )
 _WORKING = "The result uses working data of a solver, such as its own Jacobian, which has no derivative."
 _ABSENT = object()
+_Member = types.MemberDescriptorType
 
 
 class _Slots:
@@ -44,8 +46,13 @@ class _Slots:
             with contextlib.suppress(ValueError):
                 return {0: holder.cell_contents}
             return {}
-        if isinstance(holder, list):
+        if isinstance(holder, list | deque):
             return dict(enumerate(holder))
+        if not isinstance(holder, dict):
+            members = [
+                m for kind in type(holder).__mro__ for m in vars(kind).values() if isinstance(m, _Member)
+            ]
+            return {member: member.__get__(holder) for member in members if hasattr(holder, member.__name__)}
         return (
             dict(holder)
             if self.names is None
@@ -61,14 +68,17 @@ class _Slots:
     def put(self, key: Any, value: Any) -> None:
         if isinstance(self.holder, types.CellType):
             self.holder.cell_contents = value
+        elif isinstance(key, _Member):
+            key.__delete__(self.holder) if value is _ABSENT else key.__set__(self.holder, value)
         elif value is _ABSENT:
             del self.holder[key]
         else:
             self.holder[key] = value
 
     def restore(self, keep_close: bool = False) -> None:
-        if isinstance(self.holder, list) and len(self.holder) != len(self.content):
-            self.holder[:] = self.content.values()
+        if isinstance(self.holder, list | deque) and len(self.holder) != len(self.content):
+            self.holder.clear()
+            self.holder.extend(self.content.values())
         now = self.now()
         for key in self.changed():
             if not (keep_close and _close(now.get(key), self.content.get(key))):
@@ -86,7 +96,7 @@ def _close(new: Any, old: Any) -> bool:
 
 def _slots_within(objects: list[Any]) -> Iterator[_Slots]:
     for item in objects:
-        if isinstance(item, list | dict | types.CellType):
+        if isinstance(item, list | deque | dict | types.CellType):
             yield _Slots(item)
         elif isinstance(item, types.FunctionType):
             if origin_of_scope(item.__globals__) is Origin.USER:
@@ -94,6 +104,8 @@ def _slots_within(objects: list[Any]) -> Iterator[_Slots]:
         elif origin_of_class(type(item)) is Origin.USER or isinstance(item, types.SimpleNamespace):
             if isinstance(getattr(item, "__dict__", None), dict):
                 yield _Slots(vars(item))
+            if hasattr(item, "__slots__") and not isinstance(item, tuple):
+                yield _Slots(item)
 
 
 def _literals(code: types.CodeType) -> Iterator[Any]:

@@ -129,15 +129,19 @@ def _nested(source: Any) -> Any:
         return refuse_foreign(source) if is_active(source) else source
     if hasattr(kind, "__array__"):
         return through(source.__array__)()
-    if (
-        hasattr(kind, "__getitem__")
-        and hasattr(kind, "__len__")
-        and not isinstance(source, dict | str | bytes)
-    ):
+    if hasattr(kind, "__getitem__") and _has_length(source) and not isinstance(source, dict | str | bytes):
         return [_nested(item) for item in HOOKS.iterate(source)]
     if hasattr(source, "__array_interface__"):
         return call_native(np.asarray, source)
     return source
+
+
+def _has_length(source: Any) -> bool:
+    """NumPy takes for one object what refuses to tell its length, as a sparse matrix does."""
+    try:
+        return len(source) >= 0
+    except TypeError:
+        return False
 
 
 def _depth(source: Any) -> int:

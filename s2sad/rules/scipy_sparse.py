@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import copy
+import types
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from s2sad.activity import detached, is_active, refuse
+from s2sad.activity.reach import without_rule
 from s2sad.registry import Function, composite
 from s2sad.rules.perturbation import MatrixMap, linear_map
 
@@ -147,6 +149,27 @@ def _compressed(self: Any, swap: Function, copy: bool = False) -> Any:
     matrix = _assembled(self, swap(("csr", "csc"))[0], self.shape, *_entries(self))
     return matrix.indptr, matrix.indices, matrix.data, self.shape
 
+
+_construct = scipy.sparse.coo_array.__init__
+_construct_by_source = types.FunctionType(
+    _construct.__code__, _construct.__globals__, None, _construct.__defaults__
+)
+_construct_by_source.__kwdefaults__ = _construct.__kwdefaults__
+
+
+@composite(_construct)
+def _from_dense(self: Any, arg1: Any, shape: Any = None, *args: Any, **kwargs: Any) -> None:
+    """Every format reads a dense array this way. SciPy would drop its zeros, whose slopes need not be 0."""
+    if not isinstance(arg1, tuple) and not scipy.sparse.issparse(arg1):
+        dense = np.asarray(arg1) if isinstance(self, scipy.sparse.sparray) else np.atleast_2d(arg1)
+        arg1 = dense.flatten(), tuple(np.indices(dense.shape).reshape(dense.ndim, -1))
+        shape = dense.shape if shape is None else shape
+    _construct_by_source(self, arg1, shape, *args, **kwargs)
+
+
+# These would drop a zero that has a slope.
+for _kind in (scipy.sparse.coo_array, scipy.sparse.dok_array):
+    without_rule(_kind, "eliminate_zeros __setitem__", "Build a coo_array from values, rows and columns.")
 
 _METHODS: dict[str, Function] = {
     "__matmul__": _matmul,

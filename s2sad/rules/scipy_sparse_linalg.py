@@ -101,7 +101,10 @@ def _iterative(solver: Function, hermitian: bool) -> Function:
     def solve(A: Any, b: Any, x0: Any = None, *, rtol: float = 1e-5, M: Any = None, **options: Any) -> Any:
         if "shift" in options or is_active(options.get("callback")):
             refuse(f"{solver.__name__} has no derivative with 'shift', or with an active 'callback'.")
+        if isinstance(A, library.LinearOperator) and is_active(A):
+            refuse(f"{solver.__name__} has no derivative by a LinearOperator.", "Pass a matrix.")
         x = detached(converged, A, b, x0, rtol=rtol, M=M, **options)
+        M = None if is_active(M) else M  # It does not change the solution.
         fixed = detached(lambda: library.aslinearoperator(A.copy() if hasattr(A, "copy") else A))
         again = {name: options[name] for name in ("maxiter", "restart") if name in options} | {"rtol": rtol}
 

@@ -21,7 +21,7 @@ METHODS = [
     getattr(getattr(sparse, f"{format}_array"), name)
     for format in ("csr", "csc", "coo", "dia")
     for name in "__matmul__ __rmatmul__ __add__ __sub__ dot toarray tocsr tocsc tocoo".split()
-] + [sparse.coo_array._coo_to_compressed]
+] + [sparse.coo_array._coo_to_compressed, sparse.coo_array.__init__]
 
 
 def built(entries):
@@ -54,6 +54,8 @@ CASES = [
     Case(lambda v, m: (built(v) @ m, converted(built(v)), converted(built(v).tocsc())), ENTRIES, COLUMNS),
     Case(lambda d, e: converted(sparse.diags_array([d, e], offsets=[0, 1])), VECTOR, numbers(2)),
     Case(lambda v, x: sparse.csr_array((v, (ROWS, PLACES)), shape=(3, 3)) @ x, ENTRIES, VECTOR),
+    Case(lambda a, x: (sparse.csr_matrix(a) @ x, sparse.coo_array(a) @ x), DENSE, VECTOR),
+    Case(lambda v, x: sparse.block_array([[built(v), None], [A, A]]) @ x, ENTRIES, numbers(6)),
     Case(combined, ENTRIES, VECTOR),
     Case(lambda b, m: (la.spsolve(A, b), la.spsolve(A, m), la.spsolve(A, m[:, :1])), VECTOR, COLUMNS),
     Case(lambda v, b: la.spsolve(built(v).tocsr(), b), ENTRIES, VECTOR),
