@@ -14,13 +14,14 @@ from s2sad.frontend import arrays, objects
 from s2sad.frontend.effects import check
 from s2sad.frontend.iteration import Items, item_of, items_of, iterated
 from s2sad.frontend.reader import Reader, builtin, describe, is_constant
-from s2sad.frontend.regions import branch, count_of, loop, truth
+from s2sad.frontend.regions import bet_against, branch, count_of, loop, truth
 from s2sad.frontend.scopes import Closure
 from s2sad.frontend.state import readable
 from s2sad.frontend.values import Bound, Box, Outside, Ref, Rows, Span
 from s2sad.ir import types
 from s2sad.ir.graph import Value
 from s2sad.ir.types import Form, Shape
+from s2sad.rules.arrays.axes import seldom
 from s2sad.rules.shapes import size_in
 
 
@@ -82,6 +83,14 @@ def _sorted(reader: Reader, iterable: Any, *, reverse: Any = False) -> Box:
 @builtin(bool)
 def _bool(reader: Reader, value: Any) -> Any:
     return truth(reader, value)
+
+
+@builtin(seldom)
+def _seldom(reader: Reader, condition: Any, event: str) -> Any:
+    if not isinstance(condition, Value) or not reader.inputs.may_speculate:
+        return condition
+    bet_against(reader, condition, event)
+    return False
 
 
 @builtin(operator.index)

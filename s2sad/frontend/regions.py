@@ -205,13 +205,17 @@ def _widens(slot: Slot) -> bool:
     return bool(first and last and not first[0].mutable and last[0].number.form is Form.ARRAY)
 
 
+def bet_against(reader: Reader, condition: Any, event: str) -> None:
+    """Go on as though `condition` were false. Where it is not, the linker takes over the call."""
+    reader.inputs.speculated = True
+    with building(Block()) as lost:
+        add_op(STATEMENT, [], source=f"raise NotImplementedError({event!r})", raises=True)
+    add_op(IF, [condition], [], [lost, Block()])
+
+
 def _peeled(reader: Reader, span: Span, body: Body) -> Span:
     """Do the first trip apart, which settles the ranks, on the bet that there is one. Gives the others."""
-    reader.inputs.speculated = True
-    empty = reader.call(operator.le, count_of(reader, span), 0)
-    with building(Block()) as lost:
-        add_op(STATEMENT, [], source="raise NotImplementedError('a loop makes no trip')", raises=True)
-    add_op(IF, [empty], [], [lost, Block()])
+    bet_against(reader, reader.call(operator.le, count_of(reader, span), 0), "a loop makes no trip")
     body(span.start)
     return Span(reader.call(operator.add, span.start, span.step), span.stop, span.step)
 

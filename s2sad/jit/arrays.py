@@ -254,7 +254,8 @@ def _call(cx: Context, op: Op) -> Lowered:
     rule = _CALLS.get((function, len(op.operands))) if plain else None
     if rule is None:
         raise Unsupported(f"{source.partition('(')[0]} has no compiled form")
-    return cx.compute(rule(cx, op).converted(dtype_of(op.result)), suggest(op.result))
+    result = rule(cx, op).converted(dtype_of(op.result))
+    return result if isinstance(result.entry, Size) else cx.compute(result, suggest(op.result))
 
 
 def _arange(cx: Context, op: Op) -> Array:

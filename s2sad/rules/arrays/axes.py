@@ -74,6 +74,11 @@ def kept(result: Any, axes: Any, keepdims: Any) -> Any:
     return np.expand_dims(result, axes) if keepdims and len(axes) > 0 else result
 
 
+def seldom(condition: Any, event: str) -> Any:
+    """`condition`, under which NumPy's result has another rank. Compiled code may bet that it is false."""
+    return condition
+
+
 def operand(x: Any) -> Any:
     """An array, unless `x` is a Python number, which must not widen the float32 that it meets."""
     return x if isinstance(x, (int, float, complex)) else np.asarray(x)

@@ -37,6 +37,7 @@ def diff(a: Any, n: Any = 1, axis: Any = -1, prepend: Any = None, append: Any = 
     a = np.asarray(a)
     if n == 0:
         return a
+    axis = axis if axis == -1 else axis_in(a.ndim, axis)  # The last needs no rank.
     if prepend is not None:
         a = np.concatenate((_end(a, axis, prepend), a), axis)
     if append is not None:

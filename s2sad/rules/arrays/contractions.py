@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from s2sad.registry import METHODS, composite
-from s2sad.rules.arrays.axes import axes_in, conjugated, count_over
+from s2sad.rules.arrays.axes import axes_in, conjugated, count_over, seldom
 from s2sad.rules.arrays.reshaping import with_rank
 
 
@@ -85,7 +85,7 @@ def cross(a: Any, b: Any, axisa: Any = -1, axisb: Any = -1, axisc: Any = -1, axi
     ax, ay, az = _components(a)
     bx, by, bz = _components(b)
     z = ax * by - ay * bx
-    if a.shape[-1] == 2 and b.shape[-1] == 2:
+    if seldom(a.shape[-1] == 2 and b.shape[-1] == 2, "a cross product in the plane"):
         return z
     return np.stack((ay * bz - az * by, az * bx - ax * bz, z), axisc)
 

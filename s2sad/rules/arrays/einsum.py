@@ -153,4 +153,6 @@ def einsum(*operands: Any, dtype: Any = None, casting: Any = "safe", optimize: A
         subscripts = ",".join([_spelled(labels) for labels in operands[1::2]])
         subscripts += "->" + _spelled(operands[-1]) if len(operands) % 2 == 1 else ""
         arrays = operands[:-1:2]
-    return np.einsum(subscripts, *[np.asarray(array, dtype) for array in arrays])
+    values = [np.asarray(array, dtype) for array in arrays]
+    _parse(subscripts, [value.ndim for value in values])  # raises if they do not fit
+    return np.einsum(subscripts, *values)

@@ -15,7 +15,7 @@ from s2sad.rules.arrays.axes import as_rows, axes_in, flat_unless, inexact, oper
 def sort(a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None) -> Any:
     """Every kind of sort gives the same values."""
     a, axis = flat_unless(a, axis)
-    return np.take_along_axis(a, np.argsort(a, axis, kind="stable"), axis)
+    return np.take_along_axis(a, np.argsort(a, axis, "stable"), axis)
 
 
 @composite(np.partition)

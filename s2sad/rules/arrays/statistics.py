@@ -8,7 +8,7 @@ import numpy as np
 
 from s2sad.activity import detached
 from s2sad.registry import METHODS, composite, pure
-from s2sad.rules.arrays.axes import axes_in, conjugated, count_over, entries, inexact, root, squared
+from s2sad.rules.arrays.axes import axes_in, conjugated, count_over, entries, inexact, root, seldom, squared
 from s2sad.rules.arrays.totals import masked, present
 from s2sad.runtime import stop_gradient
 
@@ -176,7 +176,7 @@ def cov(
 ) -> Any:
     ddof = (0 if bias else 1) if ddof is None else ddof
     c = _covariance(_variables(m, y, rowvar, dtype), ddof, fweights, aweights)
-    return np.reshape(c, ()) if len(c) == 1 else c
+    return np.reshape(c, ()) if seldom(len(c) == 1, "the covariance of one variable") else c
 
 
 @composite(np.corrcoef)
@@ -187,7 +187,7 @@ def corrcoef(x: Any, y: Any = None, rowvar: Any = True, *, dtype: Any = None) ->
     if r.dtype.kind != "c":
         # NumPy clips what rounding has pushed past 1, which is no kink.
         r = r + stop_gradient(np.clip(r, -1, 1) - r)
-    return r[0, 0] if len(r) == 1 else r
+    return r[0, 0] if seldom(len(r) == 1, "the correlation of one variable") else r
 
 
 def _tally(bins: Any, weights: Any, count: Any) -> Any:
