@@ -62,6 +62,8 @@ def name_of(function: Any) -> str:
     if not isinstance(name, str):
         return f"a {type(function).__name__} object"
     module = getattr(function, "__module__", None) or "builtins"
+    if module == "builtins" and function is getattr(sys.modules.get("scipy.special"), name, None):
+        return f"scipy.special.{name}"  # its ufuncs do not know their module
     if module == "builtins" or origin_of_module(module) is Origin.USER:
         return name.rpartition("<locals>.")[2]
     public = [part for part in module.lstrip("_").split(".") if not part.startswith("_")]

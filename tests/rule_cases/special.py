@@ -74,6 +74,8 @@ CASES = [
     # Where the usual formula is 0 / 0, or the rule changes from one formula to another
     Case(lambda x: (sp.j1(x), sp.i1(x), sp.exprel(x), sp.spence(1 + x), sp.spherical_jn(1, x + 1)), 0.0),
     Case(lambda m: (sp.ellipk(m), sp.ellipe(m), sp.ellipkm1(1 - m)), 0.0),
+    Case(lambda phi, m: (sp.ellipkinc(phi, m), sp.ellipeinc(phi, m)), 4.1, np.array([0.0, 1e-12, 0.0099])),
+    Case(lambda u: (sp.ellipj(u, 0.0), sp.ellipj(u, 1.0)), 0.7),
     Case(sp.rgamma, np.array([0.0, -2.0, 0.25])),
     Case(sp.log_ndtr, np.array([-30.0, -5.0, 0.0, 50.0])),
     Case(sp.boxcox, POSITIVE, 0.0),

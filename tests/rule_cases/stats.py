@@ -84,5 +84,7 @@ CASES = [
     *(c for kind in ("pmf", "cdf", "sf") for c in kernel(f"_binom_{kind}", COUNTS + 0.0, 3.0, 0.3, wrt=2)),
     *(c for kind in ("pmf", "cdf", "sf") for c in kernel(f"_nbinom_{kind}", COUNTS, 2.5, 0.3)),
     Case(lambda p: stats.binom.pmf(0, 3, p), 0.0, gradient=[-3.0]),
+    Case(lambda mu: stats.poisson.pmf(1, mu), 0.0, gradient=[1.0]),
+    Case(lambda s: stats.norm.pdf(np.inf, 0, s) + stats.norm.cdf(np.inf, 0, s), 1.3, gradient=[0.0]),
     Case(lambda p: stats.binom.pmf(1, 3, p), 0.0, gradient=[3.0]),
 ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from s2sad.registry import composite, tangent
+from s2sad.registry import composite
 from s2sad.runtime import stop_gradient, times
 
 
@@ -61,7 +61,7 @@ def multigammaln(a: Any, d: Any) -> Any:
     a = np.asarray(a)
     if np.any(a <= (d - 1) / 2):
         raise ValueError("multigammaln needs a > (d - 1) / 2")
-    total = d * (d - 1) / 4 * math.log(math.pi)
+    total = d * (d - 1) / 4 * np.log(math.pi)
     for k in range(d):
         total = total + special.gammaln(a - k / 2)
     return total
@@ -78,9 +78,10 @@ def voigt_profile(x: Any, sigma: Any, gamma: Any, /) -> Any:
 
 
 def _box_cox_of_log(log: Any, lmbda: Any) -> Any:
+    lmbda = np.asarray(lmbda) if isinstance(lmbda, (list, tuple)) else lmbda
     edge = np.isinf(log)
     inner = np.where(edge, 0, log)
-    limit = np.where(times(lmbda, log) < 0, -1 / np.where(np.equal(lmbda, 0), 1, lmbda), log)
+    limit = np.where(times(lmbda, log) < 0, -1 / (lmbda + (lmbda == 0)), log)
     return np.positive(np.where(edge, limit, inner * special.exprel(lmbda * inner)))
 
 
@@ -146,12 +147,3 @@ def fdtrc(dfn: Any, dfd: Any, x: Any, /) -> Any:
 @composite(special.fdtri)
 def fdtri(dfn: Any, dfd: Any, p: Any, /) -> Any:
     return dfd * special.betaincinv(dfn / 2, dfd / 2, p) / (dfn * special.betainccinv(dfd / 2, dfn / 2, p))
-
-
-@tangent(special.ellipj)
-def ellipj(u: Any, u_dot: Any, m: Any, m_dot: Any) -> Any:
-    """The amplitude inverts the elliptic integral of the first kind."""
-    sn, cn, dn, amplitude = special.ellipj(u, m)
-    by_m = ((special.ellipeinc(amplitude, m) / m - sn * cn / dn) / (1 - m) - u / m) / 2
-    turn = dn * (u_dot - times(by_m, m_dot))
-    return (sn, cn, dn, amplitude), (cn * turn, -sn * turn, -sn * (m * cn * turn + sn * m_dot / 2) / dn, turn)

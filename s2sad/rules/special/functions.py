@@ -205,32 +205,3 @@ _polynomial(special.eval_hermite, lambda n, x: 2 * n * special.eval_hermite(abs(
 _polynomial(special.eval_hermitenorm, lambda n, x: n * special.eval_hermitenorm(abs(n - 1), x))
 _polynomial(special.eval_laguerre, lambda n, x: -special.eval_genlaguerre(n - 1, 1.0, x))
 _polynomial(special.eval_genlaguerre, lambda n, a, x: -special.eval_genlaguerre(n - 1, a + 1, x))
-
-# Elliptic integrals
-
-
-def _delta(phi: Any, m: Any) -> Any:
-    return np.sqrt(1 - m * np.sin(phi) ** 2)
-
-
-def _first_kind_by_parameter(d: Any, phi: Any, m: Any, y: Any) -> Any:
-    end = np.sin(2 * phi) / (2 * _delta(phi, m))
-    return d * (((special.ellipeinc(phi, m) / m - end) / (1 - m) - y / m) / 2)
-
-
-def _complement_slope(p: Any, y: Any) -> Any:
-    """Each form cancels, or rounds its argument, at one end."""
-    small = p < 0.5
-    near = (p * y - special.ellipe(1 - p)) / (2 * p * np.where(small, 1 - p, 1.0))
-    return np.where(small, near, -math.pi / 8 * special.hyp2f1(1.5, 1.5, 2.0, 1 - p))
-
-
-elementwise(special.ellipk, lambda d, m, y: d * (math.pi / 8 * special.hyp2f1(1.5, 1.5, 2.0, m)))
-elementwise(special.ellipe, lambda d, m, y: -(d * (math.pi / 8 * special.hyp2f1(0.5, 1.5, 2.0, m))))
-elementwise(special.ellipkm1, lambda d, p, y: d * _complement_slope(p, y))
-elementwise(special.ellipkinc, lambda d, phi, m, y: d / _delta(phi, m), _first_kind_by_parameter)
-elementwise(
-    special.ellipeinc,
-    lambda d, phi, m, y: d * _delta(phi, m),
-    lambda d, phi, m, y: d * ((y - special.ellipkinc(phi, m)) / (2 * m)),
-)

@@ -106,20 +106,32 @@ def _binomial_mass(k: Any, n: Any, p: Any, loc: Any = 0) -> Any:
     return np.positive(np.where((n >= 0) & (np.floor(n) == n) & (p >= 0) & (p <= 1), mass, math.nan))
 
 
+def _poisson_mass(k: Any, mu: Any, loc: Any = 0) -> Any:
+    """At mu = 0 it goes by a power, since the logarithm has no slope there."""
+    count, outside = _count(k, loc)
+    end = (mu == 0) & ~outside
+    count, rate = np.where(end, count, 0.0), np.where(end, mu, 0.0)
+    edge = rate**count * np.exp(-rate - special.gammaln(count + 1))
+    return np.positive(np.where(end, edge, np.exp(poisson(k, mu, loc))))
+
+
 def _bernoulli_mass(k: Any, p: Any, loc: Any = 0) -> Any:
     return _binomial_mass(k, 1, p, loc)
 
 
 def _exponentiated(log_density: Any) -> Any:
     def density(*args: Any, **kwargs: Any) -> Any:
-        return np.exp(log_density(*args, **kwargs))
+        log = log_density(*args, **kwargs)
+        return np.positive(np.where(log == -math.inf, 0.0, np.exp(log)))  # with slope 0 at infinite x
 
     return density
 
 
 def _of_normal(function: Any, sign: int) -> Any:
     def distribution(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        return np.positive(np.where(scale > 0, function(sign * _standard(x, loc, scale)), math.nan))
+        end = np.isinf(x)  # as the outer edges of bins are
+        z = np.where(end, x, _standard(np.where(end, 0.0, x), loc, scale))
+        return np.positive(np.where(scale > 0, function(sign * z), math.nan))
 
     return distribution
 
@@ -147,7 +159,7 @@ _CONTINUOUS: tuple[Any, ...] = (norm, cauchy, laplace, logistic, t, expon, gamma
 _replace(stats.rv_continuous.logpdf, **{f.__name__: f for f in _CONTINUOUS})
 _replace(stats.rv_continuous.pdf, **{f.__name__: _exponentiated(f) for f in _CONTINUOUS})
 _replace(stats.rv_discrete.logpmf, poisson=poisson, bernoulli=bernoulli)
-_replace(stats.rv_discrete.pmf, binom=_binomial_mass, bernoulli=_bernoulli_mass)
+_replace(stats.rv_discrete.pmf, binom=_binomial_mass, bernoulli=_bernoulli_mass, poisson=_poisson_mass)
 _replace(stats.rv_continuous.cdf, norm=_of_normal(special.ndtr, 1))
 _replace(stats.rv_continuous.sf, norm=_of_normal(special.ndtr, -1))
 _replace(stats.rv_continuous.logcdf, norm=_of_normal(special.log_ndtr, 1))
