@@ -5,10 +5,13 @@
 1.0
 """
 
+from s2sad.api import display as _display  # noqa: F401
 from s2sad.api.checking import check_grads
 from s2sad.api.custom import jvp_rule, vjp_rule
 from s2sad.api.derivative import Derivative
 from s2sad.api.differences import finite_difference
+from s2sad.api.explanation import explain
+from s2sad.api.matrices import hessian, jacobian
 from s2sad.api.printing import source
 from s2sad.api.transforms import grad, hvp, jvp, value_and_grad, vjp
 from s2sad.errors import DifferentiationError, JitWarning
@@ -21,9 +24,12 @@ __all__ = [
     "JitWarning",
     "__version__",
     "check_grads",
+    "explain",
     "finite_difference",
     "grad",
+    "hessian",
     "hvp",
+    "jacobian",
     "jvp",
     "jvp_rule",
     "source",

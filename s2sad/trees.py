@@ -88,6 +88,11 @@ def is_real(leaf: Any) -> bool:
     return isinstance(leaf, float | np.floating)
 
 
+def ones_like(tree: Any) -> Any:
+    """The cotangent that stands for the sum of all real entries of `tree`."""
+    return map_leaves(lambda leaf: np.ones_like(leaf) if is_real(leaf) else None, tree)
+
+
 def _is_integer(leaf: Any) -> bool:
     if isinstance(leaf, np.ndarray):
         return leaf.dtype.kind in "iu"

@@ -1,4 +1,5 @@
 import pytest
+from command_line import shell  # noqa: F401
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -66,14 +66,20 @@ def boundary() -> Iterator[None]:
         raise DifferentiationError(first.cause, first.advice, first.chain) from None
 
 
+def is_users(frame: FrameType) -> bool:
+    """Whether a frame runs the rewritten form of something that the user wrote."""
+    code = frame.f_code
+    written = is_rewritten(code) and not code.co_filename.startswith("<s2sad")
+    return written and origin_of_scope(frame.f_globals) is Origin.USER
+
+
 def call_chain() -> list[Location]:
     """Where each of the user's running functions stands, outermost first."""
     chain = []
     frame: FrameType | None = sys._getframe()
     while frame is not None:
         code = frame.f_code
-        generated = code.co_filename.startswith("<s2sad")
-        if is_rewritten(code) and origin_of_scope(frame.f_globals) is Origin.USER and not generated:
+        if is_users(frame):
             line, last, start, end = next(itertools.islice(code.co_positions(), frame.f_lasti // 2, None))
             place = Location(
                 code.co_filename, line or frame.f_lineno, code.co_name, start, end if last == line else None

@@ -7,12 +7,12 @@ import inspect
 import sys
 import types
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from s2sad import dynamic
 from s2sad.activity.levels import state
 from s2sad.adaptors import by_position
-from s2sad.api import dispatch
+from s2sad.api import dispatch, travel
 from s2sad.api.dispatch import MISS
 from s2sad.api.targets import (
     Call,
@@ -93,6 +93,22 @@ class Derivative(abc.ABC):
 
     def __repr__(self) -> str:
         return f"<s2sad derivative {self.__name__}{self.__signature__}>"
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return travel.packed(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        travel.unpack(state)
+        own = state["own"]
+        if "primal" in state:
+            Derivative.__init__(self, state["primal"], own["_wrt"], own["_jit"], **own["_options"])
+        vars(self).update(own)
+        self._entries = dispatch.entries_for(self)
 
     def _settings(self) -> Hashable:
         """The options that the generated code depends on."""

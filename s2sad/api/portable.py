@@ -47,6 +47,11 @@ def _written_for(df: Derivative, arguments: dict[str, Any], strict: bool) -> Pro
     inputs = Inputs(by_shape=False, abstract=True)
     program = translate(df, inputs, call.args, call.kwargs)
     main = program.functions[0]
+    for each in inputs.inputs.values():
+        if not each.source and not is_literal(each.example):
+            raise NotStatic(
+                f"{each.value.name} is a {type(each.example).__name__}, which cannot be written out"
+            )
     checks = _Checks(df, program, inputs, strict)
     lines = [line for name in program.parameters for line in checks.of_parameter(name, arguments)]
     main.prologue = [*checks.overlaps(), *lines, *main.prologue]

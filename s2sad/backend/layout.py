@@ -25,6 +25,11 @@ _STATEMENT = re.compile(r"((?:return|if|elif|while) |.*? [-+*/@]?= |for .*? in )
 _DEEPEST = 12
 
 
+def printable(text: str) -> str:
+    """`text` on one line, with escapes for the characters that cannot be seen."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def _outline(text: str) -> str:
     """`text` with underscores for its strings, and for all that stands between brackets."""
     depth, characters = 0, []

@@ -29,8 +29,10 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(run=run, parser=added)
         return added
 
-    def repeated(to: argparse.ArgumentParser, flag: str, metavar: str, text: str, **more: str) -> None:
-        to.add_argument(flag, action="append", default=[], metavar=metavar, help=text, **more)  # type: ignore[arg-type]
+    def repeated(
+        to: argparse.ArgumentParser, flag: str, metavar: str, text: str, nargs: int | str = 1
+    ) -> None:
+        to.add_argument(flag, action="extend", nargs=nargs, default=[], metavar=metavar, help=text)
 
     emit = command(commands.emit)
     emit.add_argument("targets", nargs="+", metavar="TARGET", help=_TARGET)
@@ -39,7 +41,14 @@ def _parser() -> argparse.ArgumentParser:
     repeated(emit, "--arg", "PARAM=TYPE", "float, int, f64[:], f32[:,:], (f64[:], float) and so on")
     emit.add_argument("--jit", action="store_true", help="compile with Numba")
     emit.add_argument("--check", action="store_true", help="write nothing, and exit 1 if FILE is out of date")
-    repeated(emit, "--wrt", "PARAM", "a parameter to differentiate; the first by default")
+    check, explain = command(commands.check), command(commands.explain)
+    for each in (check, explain):
+        each.add_argument("target", metavar="TARGET", help=_TARGET)
+        repeated(each, "--at", "PARAM=VALUE", "a literal (a list is an array) or a .npy file", nargs="+")
+    explain.add_argument("-o", "--output", metavar="FILE", help="draw the graph to a .dot, .svg or .png file")
+    for each in (emit, check, explain):
+        repeated(each, "--wrt", "PARAM", "a parameter to differentiate; the first by default")
+    command(commands.cache).add_argument("action", choices=("info", "clear"))
     return parser
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import copy
 import os
 import shlex
 import sys
@@ -10,13 +11,18 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
+
 import s2sad
+from s2sad import cache as disk
+from s2sad import trees
 from s2sad.api.stand_ins import parse_type
-from s2sad.api.targets import Wrt, signature_of
-from s2sad.cli import files
+from s2sad.api.targets import Wrt, resolve, signature_of
+from s2sad.cli import files, pictures
 from s2sad.cli.failures import Failure, Usage, nearest
 from s2sad.cli.module import Module, is_current, is_emitted
 from s2sad.cli.targets import Target, load
+from s2sad.cli.values import as_call, parse_value
 from s2sad.errors import InterfaceError
 
 Command = Callable[[argparse.Namespace, TextIO], None]
@@ -101,3 +107,54 @@ def emit(options: argparse.Namespace, output: TextIO) -> None:
         files.write(options.output, text.encode(), is_emitted)
     else:
         output.write(text)
+
+
+def _call_at(options: argparse.Namespace) -> tuple[Callable[..., Any], list[Any], Wrt]:
+    values = _assignments("--at", options.at, parse_value)
+    target = load(options.target)
+    _require_parameters("--at", values, [target])
+    return *as_call(target, values), _wrt(options.wrt, target, [target])
+
+
+def check(options: argparse.Namespace, output: TextIO) -> None:
+    """Print the value and gradient at a point, and check the derivatives against finite differences."""
+    function, args, wrt = _call_at(options)
+    function(*copy.deepcopy(args))  # If it raises, the message is about the user's own line.
+    value, pullback = s2sad.vjp(function, wrt)(*args)
+    scalar = trees.is_real(value) and not np.ndim(value)
+    gradient = pullback(trees.ones_like(value))
+    print(f"value: {value}", file=output)
+    names = resolve(function, wrt)
+    for name, part in zip(names, gradient if isinstance(wrt, tuple) else [gradient], strict=True):
+        print(f"gradient{' of the sum' * (not scalar)} by {name}: {part}", file=output, flush=True)
+    if not all(np.isfinite(leaf).all() for leaf in trees.leaves(gradient) if leaf is not None):
+        raise Failure(s2sad.explain(function, *args, wrt=wrt).fault or "The gradient is not finite.")
+    try:
+        s2sad.check_grads(function, *args, wrt=wrt)
+    except AssertionError as error:
+        raise Failure(str(error)) from None
+    print("First and second derivatives agree with finite differences.", file=output)
+
+
+def explain(options: argparse.Namespace, output: TextIO) -> None:
+    """Print each value of a call with its adjoint, or draw their graph."""
+    form = Path(options.output or "").suffix[1:].lower()
+    if options.output and form not in pictures.FORMS:
+        raise Usage(f"-o takes a .dot, .svg or .png file, not {options.output}")
+    function, args, wrt = _call_at(options)
+    trace = s2sad.explain(function, *args, wrt=wrt)
+    if options.output:
+        files.write(options.output, pictures.picture(trace.dot, form), pictures.is_drawn)
+    if text := trace.fault if options.output else trace:
+        print(text, file=output)
+
+
+def cache(options: argparse.Namespace, output: TextIO) -> None:
+    """Show or empty the disk cache."""
+    folder, entries, size = disk.info()
+    amount = f"{entries} {'entry' if entries == 1 else 'entries'}, {size / 1e6:.1f} MB"
+    if options.action == "clear":
+        disk.clear()
+        print(f"Removed {amount} from {folder}", file=output)
+    else:
+        print(f"{folder}: {amount}{'' if disk.enabled() else ' (turned off by S2SAD_NO_CACHE)'}", file=output)

@@ -15,16 +15,17 @@ from s2sad import runtime
 from s2sad.api.derivative import Derivative
 from s2sad.api.portable import portable
 from s2sad.api.printing import recipe, reference, value_text, why_linked
-from s2sad.api.programs import Program
+from s2sad.api.programs import Program, module_text
 from s2sad.backend.bundling import Import, Library, import_block, imports_in
 from s2sad.backend.expressions import names_in
 from s2sad.backend.functions import Function, write_function
-from s2sad.backend.layout import WIDTH, laid_out
+from s2sad.backend.layout import WIDTH, laid_out, printable
 from s2sad.backend.modules import free_names, import_lines
 from s2sad.cli.failures import Failure
 from s2sad.cli.hazards import hazards
 from s2sad.cli.targets import Target
 from s2sad.errors import NotStatic
+from s2sad.rules.spelling import MODULES
 from s2sad.runtime import arguments
 
 FORMAT = 1
@@ -55,10 +56,6 @@ def is_current(content: bytes, text: str) -> bool:
     return essence(content.decode("utf-8-sig", "replace")) == essence(text)
 
 
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
 class Module:
     def __init__(self) -> None:
         self.warnings: list[str] = []
@@ -73,6 +70,9 @@ class Module:
     def add(self, target: Target, df: Derivative, given: Mapping[str, Any]) -> None:
         try:
             program = portable(df, given, typed=df._jit)
+            for name in free_names(module_text(program)) & MODULES.keys():
+                if MODULES[name].startswith("s2sad"):
+                    raise NotStatic(f"it calls {MODULES[name]}")
             self._add_classes(program)
         except NotStatic as reason:
             return self._add_linked(target, df, reason, bool(given))
@@ -207,10 +207,10 @@ class Module:
         lines = [
             _FIRST_LINE.format(FORMAT),
             "# To make it again, add -o FILE to:",
-            _COMMAND + _printable(command),
+            _COMMAND + printable(command),
         ]
         for note in (*notes, *self.warnings):
             lines += textwrap.wrap(
-                _printable(note), WIDTH, initial_indent="# ", subsequent_indent="#   ", break_long_words=False
+                printable(note), WIDTH, initial_indent="# ", subsequent_indent="#   ", break_long_words=False
             )
         return "\n".join([*lines, _TASTE, ""])

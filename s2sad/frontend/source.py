@@ -11,6 +11,7 @@ import ast
 import contextlib
 import dis
 import functools
+import io
 import linecache
 import re
 import sys
@@ -74,12 +75,16 @@ class _File:
         for code, parent in self.codes.get((running.co_name, running.co_firstlineno), ()):
             for node, owner in _definitions_at(self.tree, code.co_firstlineno):
                 if _is_node_of(node, code, parent) and _same_code(code, running, node):
+                    _texts[running.co_filename, running] = self.lines
                     return node, owner
         return None
 
 
 _files: dict[tuple[str, int], _File] = {}
 _definitions: dict[tuple[str, CodeType], Definition] = {}
+_texts: dict[tuple[str, CodeType], list[str]] = {}
+_received: dict[str, None] = {}
+"""The texts that came from other processes. Code may lose the name of its file on the way."""
 _lock = threading.RLock()
 
 
@@ -93,6 +98,22 @@ def definition(code: CodeType) -> Definition:
             _split_chains(node)
             _definitions[key] = node
         return _definitions[key]
+
+
+def text_of(code: CodeType) -> str | None:
+    """The text of the file or cell that `code` was compiled from, if it can be found."""
+    with contextlib.suppress(NoSource):
+        definition(code)
+    lines = _texts.get((code.co_filename, code))
+    return None if lines is None else "".join(lines)
+
+
+def receive(name: str, text: str) -> None:
+    """Take a text that code from another process may have. Like any other, it is held against that code."""
+    with _lock:
+        _received[text] = None
+        if not linecache.getlines(name) and name not in ("<string>", "<stdin>"):
+            linecache.cache[name] = (len(text), None, io.StringIO(text).readlines(), name)
 
 
 def _locate(code: CodeType) -> tuple[Definition, str]:
@@ -130,7 +151,12 @@ def _locate(code: CodeType) -> tuple[Definition, str]:
 
 
 def _typed(name: str) -> Iterator[list[str]]:
-    """Texts that code from `python -c` or from the interactive prompt may have, the likeliest first."""
+    """Texts that code from another process, `%%time`, `python -c` or the prompt may have, the likeliest first."""
+    yield from (io.StringIO(text).readlines() for text in reversed(_received))
+    if name.startswith("<timed") and "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
+        for cell in reversed(shell.history_manager.input_hist_raw):
+            if cell.lstrip().startswith("%%time"):
+                yield shell.transform_cell(cell.lstrip().partition("\n")[2]).splitlines(True)
     command = len(sys.orig_argv) - len(sys.argv)
     if name == "<string>" and sys.argv[:1] == ["-c"] and command > 0:
         yield sys.orig_argv[command].splitlines(True)
@@ -180,24 +206,24 @@ def _same_code(compiled: CodeType, running: CodeType, node: Definition) -> bool:
     if compiled == running:
         return True
     skipped: set[int] = set()
-    if any(name.startswith("@py") for code in _nested(running) for name in code.co_names + code.co_varnames):
+    if any(name.startswith("@py") for code in nested(running) for name in code.co_names + code.co_varnames):
         for part in ast.walk(node):
             if isinstance(part, ast.Assert):
                 skipped.update(range(part.lineno, (part.end_lineno or part.lineno) + 1))
     return _operations(compiled, frozenset(skipped)) == _operations(running, frozenset(skipped))
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from nested(constant)
 
 
 def _operations(outermost: CodeType, skipped: frozenset[int]) -> set[Any]:
     """What is done at each place in the text, apart from the way in which blocks and calls are laid out."""
     found: set[Any] = set()
-    for code in _nested(outermost):
+    for code in nested(outermost):
         if code is not outermost and code.co_firstlineno in skipped:
             continue
         count = code.co_argcount + code.co_kwonlyargcount
