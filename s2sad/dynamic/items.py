@@ -52,7 +52,7 @@ def get_item(container: Any, index: Any) -> Any:
     kind = type(container)
     if kind is np.ndarray:
         return load(container, index)
-    if kind in _SEQUENCES or (kind is dict and type(index) is str):
+    if kind in _SEQUENCES or (kind is dict and type(index) in (str, int)):
         return container[index]
     method = special(kind, "__getitem__")
     return container[index] if method is None else bound(method, container)(index)

@@ -23,7 +23,7 @@ from s2sad.dynamic.native import call_free, call_native, is_free
 from s2sad.dynamic.rewrite import rewritten_code
 from s2sad.dynamic.scalars import dispatcher
 from s2sad.frontend.source import NoSource
-from s2sad.registry import Rule
+from s2sad.registry import RULES, Rule
 from s2sad.rules import lookup
 
 _dispatchers: dict[int, Function] = {}
@@ -36,9 +36,15 @@ def link(function: Any) -> Function:
     """What to call for `function`, so that the levels that are on see all that it does to active values."""
     if state.level is None:
         return function  # type: ignore[no-any-return]
-    rule = lookup(function)
+    rule = RULES.get(id(function))
     if rule is None:
-        return STAND_INS.get(id(function)) or _BY_CLASS.get(type(function), _object)(function)
+        if (stand_in := STAND_INS.get(id(function))) is not None:
+            return stand_in
+        if type(function) is types.FunctionType and origin_of_scope(function.__globals__) is Origin.USER:
+            return function if is_rewritten(function.__code__) else _rewritten(function)
+        if lookup(function) is None:  # That loads the rules of libraries, which takes time to check.
+            return STAND_INS.get(id(function)) or _BY_CLASS.get(type(function), _object)(function)
+        return link(function)
     beneath = STAND_INS.get(id(function)) or _dispatchers.get(id(function)) or _by_rule(rule)
     return functools.partial(by_custom_rule, rule, beneath) if rule.jvp or rule.vjp else beneath
 
@@ -146,22 +152,21 @@ def _method(method: types.MethodType) -> Function:
 
 def _built_in(function: Any) -> Function:
     """A function written in C. If it is a method, what counts is the descriptor in its class."""
-    instance, name = function.__self__, function.__name__
-    if instance is not None and not isinstance(instance, types.ModuleType):
-        inherited = instance.__mro__ if isinstance(instance, type) else ()
-        for kind in (*inherited, *type(instance).__mro__):
-            descriptor = kind.__dict__.get(name)
-            wanted = (
-                _UNBOUND[1:]
-                if kind not in inherited or kind is object
-                else (types.ClassMethodDescriptorType,)
-            )
-            if type(descriptor) in wanted and getattr(function, "__objclass__", kind) is kind:
-                if id(descriptor) not in STAND_INS and lookup(descriptor) is None:
-                    break
-                linked = link(descriptor)
-                return function if linked is descriptor else functools.partial(linked, instance)
+    instance = function.__self__
+    if instance is not None and type(instance) is not types.ModuleType:
+        home = function.__objclass__ if type(function) is types.MethodWrapperType else type(instance)
+        descriptor = _descriptor(home, function.__name__, *_UNBOUND[1:])
+        if descriptor is None and isinstance(instance, type):
+            descriptor = _descriptor(instance, function.__name__, types.ClassMethodDescriptorType)
+        if id(descriptor) in STAND_INS or lookup(descriptor) is not None:
+            linked = link(descriptor)
+            return function if linked is descriptor else functools.partial(linked, instance)
     return functools.partial(call_native, function)
+
+
+@functools.lru_cache(maxsize=4096)
+def _descriptor(kind: type, name: str, *wanted: type) -> Any:
+    return next((found for base in kind.__mro__ if type(found := vars(base).get(name)) in wanted), None)
 
 
 def _partial(function: Any) -> Function:

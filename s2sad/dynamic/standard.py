@@ -53,12 +53,15 @@ transparent(
 )  # fmt: skip
 
 
+_BUILT_IN = NUMBERS | {list, tuple, dict, str, np.ndarray}
+
+
 def _by_method(function: Function, name: str) -> None:
     """A built-in function that gives a constant for numbers, and calls a method of other objects."""
 
     def call(value: Any = 0, /, *args: Any, **kwargs: Any) -> Any:
-        method = None if type(value) in NUMBERS else special(type(value), name)
-        if is_users(method):
+        method = None if type(value) in _BUILT_IN else special(type(value), name)
+        if method and is_users(method):
             return bound(method, value)(*args, *kwargs.values())
         result = function(value, *args, **kwargs)
         return result if type(result) is int else inactive(result)
