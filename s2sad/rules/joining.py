@@ -168,15 +168,15 @@ def _least(a: Any, b: Any) -> Any:
 
 @primitive(sliding_window_view)
 def windows(x: Any, window_shape: Any, axis: Any = None) -> Value:
-    x, axis = as_array(x), static(axis)
+    a, axis = as_array(x), static(axis)
     widths = window_shape if isinstance(window_shape, (tuple, list)) else (window_shape,)
-    axes = range(len(x.sizes)) if axis is None else axis if isinstance(axis, tuple) else (axis,)
+    axes = range(len(a.sizes)) if axis is None else axis if isinstance(axis, tuple) else (axis,)
     if len(widths) != len(axes) or any(as_value(width).rank != 0 for width in widths):
         raise NotStatic("windows that do not match the axes")
-    for k, width in zip([axis_of(x, axis) for axis in axes], widths, strict=True):
-        starts = read(call(np.arange, size_of(x, k) - width + 1), [(ALL, None)])
-        x = moveaxis(read(x, [(ALL,) * k + (starts + call(np.arange, width),)]), k + 1, -1)
-    return x
+    for k, width in zip([axis_of(a, axis) for axis in axes], widths, strict=True):
+        starts = read(call(np.arange, size_of(a, k) - width + 1), [(ALL, None)])
+        a = moveaxis(read(a, [(ALL,) * k + (starts + call(np.arange, width),)]), k + 1, -1)
+    return a
 
 
 METHODS.update(diagonal=np.diagonal)

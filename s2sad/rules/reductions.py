@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from s2sad.errors import NotStatic
 from s2sad.ir import types
 from s2sad.ir.builder import again, emit
-from s2sad.ir.graph import Memory, Op, Primitive, Value
+from s2sad.ir.graph import Memory, Op, Primitive, Value, apply
 from s2sad.ir.types import Form
 from s2sad.registry import METHODS, primitive
 from s2sad.rules.elementwise import times
@@ -55,7 +56,7 @@ def _transpose_sum(op: Op, bar: Value, adjoints: Adjoints) -> None:
 
 def _tangent_extreme(op: Op, dot: Value) -> Value:
     axes = op.attrs["axes"]
-    winners = np.equal(op.operands[0], _restored(op.result, op)).named("winners", False)
+    winners = apply(np.equal, op.operands[0], _restored(op.result, op)).named("winners", False)
     share = winners / total(winners, axes, keepdims=axes is not None)
     return total(times(share, dot), axes, keepdims=op.attrs["keepdims"])
 
@@ -93,7 +94,7 @@ def _summed(a: Value) -> Any:
     return None if a.number.dtype is None else np.sum(np.ones(1, a.number.dtype)).dtype
 
 
-total = primitive(np.sum)(functools.partial(_reduce, SUM))
+total: Callable[..., Value] = primitive(np.sum)(functools.partial(_reduce, SUM))
 primitive(np.max, np.amax)(functools.partial(_reduce, MAX))
 primitive(np.min, np.amin)(functools.partial(_reduce, MIN))
 

@@ -41,9 +41,9 @@ def source_of(places: Any, n: Any, mode: str) -> Any:
     return np.where(phase < n, phase, (2 * n - 1 if mode == "symmetric" else 2 * n - 2) - phase)
 
 
-def _continued(a: Any, axis: int, before: Any, after: Any, mode: str, reflect_type: str) -> Any:
+def _continued(a: Any, axis: int, places: Any, mode: str, reflect_type: str) -> Any:
+    """The entries at these places outside the array."""
     n = a.shape[axis]
-    places = np.arange(n + before + after) - before
     copies = along(a, axis, source_of(places, n, mode))
     if reflect_type != "odd" or mode in ("edge", "wrap"):
         return copies
@@ -84,9 +84,9 @@ def pad(
         if before < 0 or after < 0:
             raise ValueError("index can't contain negative values")
         if mode in ("edge", "wrap", "reflect", "symmetric"):
-            a = _continued(a, axis, before, after, mode, reflect_type)
-            continue
-        if mode in ("constant", "empty"):
+            left = _continued(a, axis, np.arange(before) - before, mode, reflect_type)
+            right = _continued(a, axis, np.arange(after) + a.shape[axis], mode, reflect_type)
+        elif mode in ("constant", "empty"):
             left, right = _pair(constant_values, a.ndim, axis)
         elif mode == "linear_ramp":
             left, right = _pair(end_values, a.ndim, axis)
