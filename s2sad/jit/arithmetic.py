@@ -16,7 +16,7 @@ import numpy as np
 from s2sad.ir import types
 from s2sad.ir.graph import Const, Op
 from s2sad.ir.types import DType, Form
-from s2sad.jit.terms import CALL_COST, F64, FLAG, I64, Apply, Term, Unsupported, convert, literal
+from s2sad.jit.terms import CALL_COST, F64, FLAG, I64, Apply, Size, Term, Unsupported, convert, literal
 
 _COMPLEX = np.dtype(np.complex128)
 
@@ -46,17 +46,13 @@ _ORDERED = _RING | {
     "less_equal": Formula("{0} <= {1}"),
     "greater": Formula("{0} > {1}"),
     "greater_equal": Formula("{0} >= {1}"),
-    "maximum": Formula("_where(({0} > {1}) | ({0} != {0}), {0}, {1})"),
-    "minimum": Formula("_where(({0} < {1}) | ({0} != {0}), {0}, {1})"),
-    "fmax": Formula("_where(({0} > {1}) | ({1} != {1}), {0}, {1})"),
-    "fmin": Formula("_where(({0} < {1}) | ({1} != {1}), {0}, {1})"),
     "conjugate": Formula("{0}", 0),
     "real": Formula("{0}", 0),
-    "isnan": Formula("{0} != {0}"),
+    "isnan": Formula("math.isnan({0})"),
     "isinf": Formula("abs({0}) == math.inf"),
     "isfinite": Formula("abs({0}) < math.inf"),
 }
-_LIBRARY = "sin cos tan sinh cosh tanh exp expm1 log log1p log2 log10 erf erfc gamma lgamma"
+_LIBRARY = "tan sinh cosh exp expm1 log log1p log2 log10 erf erfc gamma lgamma"
 _REAL = _ORDERED | {
     **{name: _library(f"math.{name}") for name in _LIBRARY.split()},
     **{f"arc{name}": _library(f"math.a{name}") for name in "sin cos tan sinh cosh tanh".split()},
@@ -77,29 +73,35 @@ _REAL = _ORDERED | {
     "signbit": Formula("math.copysign(1.0, {0}) < 0.0"),
     "sign": Formula("_where({0} > 0.0, 1.0, _where({0} < 0.0, -1.0, {0} + 0.0))"),
     "heaviside": Formula("_where({0} > 0.0, 1.0, _where({0} < 0.0, 0.0, _where({0} == 0.0, {1}, {0})))"),
-    "times": Formula("_where(({0} == 0.0) | ({1} == 0.0), 0.0, {0} * {1})", 2),
-    "over": Formula("_where({0} == 0.0, 0.0, {0} / {1})", 5),
+    "maximum": Formula("_maximum({0}, {1})"),
+    "minimum": Formula("_minimum({0}, {1})"),
+    "fmax": Formula("np.fmax({0}, {1})"),
+    "fmin": Formula("np.fmin({0}, {1})"),
+    "times": Formula("_times({0}, {1})", 2),
+    "over": Formula("_over({0}, {1})", 5),
     "expit": Formula("1.0 / (1.0 + _exp(-{0}))", 24),
     "log_expit": Formula("_where({0} < 0.0, {0}, 0.0) - _log1p(_exp(-abs({0})))", 50),
-    "xlogy": Formula("_where(({0} == 0.0) & ({1} == {1}), 0.0, {0} * _log({1}))", 24),
+    "xlogy": Formula("_where(({0} == 0.0) & ~math.isnan({1}), 0.0, {0} * _log({1}))", 24),
     "ndtr": Formula("0.5 * math.erfc(-0.7071067811865476 * {0})", CALL_COST),
     "complex": Formula("complex({0}, {1})"),
+    "tanh": Formula("_tanh({0})", 20),
+    "sin": Formula("_one_sine({0}, 0)", 20),
+    "cos": Formula("_one_sine({0}, 1)", 20),
 }
 _IN_VECTORS = {
     "exp": Formula("_exp({0})", 20),
     "expm1": Formula("_expm1({0})", 20),
     "log": Formula("_log({0})", 20),
     "log1p": Formula("_log1p({0})", 25),
-    "tanh": Formula("_tanh({0})", 20),
     "power": Formula("_pow({0}, {1})", 55),
     "sin": Formula("_sine({0}, 0)", 20),
     "cos": Formula("_sine({0}, 1)", 20),
-    "logaddexp": Formula(
-        "_where({0} > {1}, {0}, {1}) + _log1p(_exp(_where({0} == {1}, 0.0, -abs({0} - {1}))))", 50
-    ),
+    "logaddexp": Formula("_maximum({0}, {1}) + _log1p(_exp(_where({0} == {1}, 0.0, -abs({0} - {1}))))", 50),
 }
 _INTEGER = _ORDERED | {
     **{name: Formula("{0}", 0) for name in ("floor", "ceil", "trunc")},
+    **{name: Formula("max({0}, {1})") for name in ("maximum", "fmax")},
+    **{name: Formula("min({0}, {1})") for name in ("minimum", "fmin")},
     "times": Formula("{0} * {1}"),
     "sign": Formula("_where({0} > 0, 1, _where({0} < 0, -1, 0))"),
     "bitwise_and": Formula("{0} & {1}"),
@@ -115,12 +117,12 @@ _EXACT = {
     "absolute": "_where({0} < 0, _exact_subtract(0, {0}), {0})",
 }
 _PARTIAL = {
-    "floor_divide": "{0} // _provided(({1} != 0) & (({1} != -1) | ({0} >= -(2**62))), {1})",
-    "remainder": "{0} % _provided({1} != 0, {1})",
-    "power": "_provided(({1} >= 0) & (abs(float({0})) ** {1} < 2.0**62), {0} ** {1})",
-    "left_shift": "_exact_multiply({0}, 1 << _index(_provided({1} >= 0, {1}), 63))",
-    "right_shift": "{0} >> _index(_provided({1} >= 0, {1}), 64)",
+    "floor_divide": ("{0} // {1}", "({1} != 0) & (({1} != -1) | ({0} >= -(2**62)))"),
+    "remainder": ("{0} % {1}", "{1} != 0"),
+    "left_shift": ("_exact_multiply({0}, 1 << {1})", "({1} >= 0) & ({1} < 63)"),
+    "right_shift": ("{0} >> {1}", "({1} >= 0) & ({1} < 63)"),
 }
+"""Each with what it asks of its second operand, which small positive literals fulfil."""
 _LOGICAL = {
     "logical_and": "{0} & {1}",
     "logical_or": "{0} | {1}",
@@ -141,7 +143,7 @@ _OF_COMPLEX = _RING | {
     "imag": Formula("{0}.imag", 0),
     **{name: _library(f"np.{name}") for name in "exp log sqrt sin cos sinh cosh".split()},
 }
-_NEVER_RAISE = {*_ORDERED, "times", "over", "copysign", "complex"}
+_NEVER_RAISE = {*_ORDERED, "times", "over", "copysign", "complex", "maximum", "minimum", "fmax", "fmin"}
 
 
 def operate(op: Op, terms: Sequence[Term]) -> Term:
@@ -175,8 +177,19 @@ def _operand(value: object, term: Term, common: DType, wide: DType) -> Term:
 
 
 def _of_integers(name: str, terms: list[Term], dtype: DType, python: bool) -> Term:
-    if template := _PARTIAL.get(name) or (python and _EXACT.get(name)):
-        return Apply(template, tuple(terms), I64, 4, checked=True)
+    known = terms[-1].constant if isinstance(terms[-1], Size) else None
+    if name in _PARTIAL:
+        template, condition = _PARTIAL[name]
+        safe = known is not None and known > 0 and (known < 63 or "shift" not in name)
+        second = (
+            terms[1] if safe else Apply(f"_provided({condition}, {{1}})", tuple(terms), I64, checked=True)
+        )
+        return Apply(template, (terms[0], second), I64, 4, checked="_exact" in template)
+    if name == "power":
+        fits = "(abs(float({0})) ** {1} < 2.0**62)" + " & ({1} >= 0)" * (known is None or known < 0)
+        return Apply(f"_provided({fits}, {{0}} ** {{1}})", tuple(terms), I64, 4, checked=True)
+    if python and name in _EXACT:
+        return Apply(_EXACT[name], tuple(terms), I64, checked=True)
     if name not in _INTEGER:
         raise Unsupported(f"{name} of integers has no compiled form")
     compares = dtype == FLAG and name.startswith(("less", "greater", "equal", "not_equal", "is"))
@@ -223,7 +236,7 @@ def _as_in_python(op: Op, term: Term, terms: list[Term]) -> Term:
     if op.attrs["via"] in (operator.truediv, operator.mod, operator.floordiv):
         if isinstance(divisor, Const) and divisor.value != 0:
             return term
-        nonzero = Apply("_provided({0} != 0.0, {0})", (terms[1],), terms[1].dtype, checked=True)
+        nonzero = Apply("_nonzero({0})", (terms[1],), terms[1].dtype, checked=True)
         return term._replace(arguments=(terms[0], nonzero))
     check = "_finite({0})" if term.dtype == F64 else "_provided(abs({0}) < math.inf, {0})"
     return Apply(check, (term,), term.dtype, checked=True)

@@ -17,6 +17,7 @@ from s2sad.jit.emitter import LONGEST_AXIS, adding
 from s2sad.jit.searching import argsort, searchsorted
 from s2sad.jit.statements import Call, Store
 from s2sad.jit.terms import (
+    F64,
     FLAG,
     I64,
     ONE,
@@ -192,10 +193,13 @@ def _extreme_of(cx: Context, array: Array, axes: list[int], largest: bool, name:
         raise Unsupported("complex numbers are ordered")
     if array.dtype.kind == "b":
         return cx.reduce(array, axes, name, "{0} | {1}" if largest else "{0} & {1}", not largest)
-    bound = math.inf if array.dtype.kind == "f" else np.iinfo(array.dtype).max
-    least = -math.inf if array.dtype.kind == "f" else np.iinfo(array.dtype).min
-    combine = f"_where(({{1}} {'>' if largest else '<'} {{0}}) | ({{1}} != {{1}}), {{1}}, {{0}})"
-    return cx.reduce(array, axes, name, combine, least if largest else bound)
+    if array.dtype.kind in "iu":
+        limits = np.iinfo(array.dtype)
+        combine, start = ("max({0}, {1})", limits.min) if largest else ("min({0}, {1})", limits.max)
+        return cx.reduce(array, axes, name, combine, start)
+    combine = "_maximum({0}, {1})" if largest else "_minimum({0}, {1})"
+    extremes = cx.reduce(array.converted(F64), axes, name, combine, -math.inf if largest else math.inf)
+    return extremes if array.dtype == F64 else cx.compute(extremes.converted(array.dtype), name)
 
 
 @lowers(reductions.CUMSUM)
@@ -304,7 +308,7 @@ def _position(cx: Context, op: Op) -> Array:
     place = sum(
         (index * product(array.shape[k + 1 :]) for k, index in enumerate(counters(array.shape))), ZERO
     )
-    formula = f"_where(({{0}} == {{1}}) | ({{0}} != {{0}}), {{2}}, {2**62})"
+    formula = f"_where(({{0}} == {{1}}) | math.isnan({{0}}), {{2}}, {2**62})"
     places = Array(array.shape, Apply(formula, (array.entry, best.entry, place), I64))
     return cx.reduce(places, axes, "place", "min({0}, {1})", 2**62)
 

@@ -22,4 +22,8 @@ def _library() -> Library:
 def with_helpers(text: str) -> str:
     """`text` below the imports and the helpers that it needs."""
     imports, helpers = _library().needed_for(free_names(text))
-    return "\n\n\n".join(filter(None, [import_block(imports), *helpers, text]))
+    module, after_block = import_block(imports), False
+    for part in (*helpers, text):
+        is_block = part.startswith(("def ", "class ", "@"))
+        module, after_block = module + "\n" * (2 + (is_block or after_block)) + part, is_block
+    return module

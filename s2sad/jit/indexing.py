@@ -61,7 +61,7 @@ def _bound(cx: Context, value: Value, length: Size, lowest: int, absent: Size) -
             return place
     if cx.is_nonnegative(bound) and cx.is_nonnegative(length + lowest - bound):
         return bound
-    formula = "_where({0} < 0, max({0} + {1}, {2}), min({0}, {1} + {2}))"
+    formula = "_slice_bound({0}, {1}, {2})"
     clipped = cx.integer(Apply(formula, (bound, length, Size.of(lowest)), I64), "bound", lowest)
     cx.magnitudes[clipped.atoms[0]] = LONGEST_AXIS
     return clipped
@@ -113,6 +113,11 @@ def _where_true(cx: Context, mask: Array) -> list[Array]:
 def _checked(cx: Context, indices: Array, length: Size) -> Array:
     if indices.dtype.kind not in "iu":
         raise Unsupported("an array of indices does not hold integers")
+    if isinstance(indices.entry, Size) and len(indices.shape) == 1 and indices.entry.slope(Counter(0)) == 1:
+        first = indices.entry - Size.of(Counter(0))
+        if cx.is_nonnegative(first):
+            cx.require_order(first + indices.shape[0], length)
+            return indices
     entry = Apply("_index({0}, {1})", (convert(indices.entry, I64), length), I64, checked=True)
     return cx.compute(Array(indices.shape, entry), "indices")
 

@@ -199,5 +199,7 @@ def _is_read(buffer: Buffer, usage: Usage) -> bool:
 def _is_needed(statement: Statement, usage: Usage) -> bool:
     if isinstance(statement, Allocate):
         buffer = statement.buffer
-        return buffer.role is not Role.OUTPUT and (_is_read(buffer, usage) or bool(usage.writers[buffer]))
+        return buffer.role is not Role.OUTPUT and (
+            buffer.storage in usage.fixed or bool(usage.writers[buffer])
+        )
     return not isinstance(statement, Nest) or bool(statement.stores)

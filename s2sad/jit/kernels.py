@@ -113,8 +113,8 @@ class Kernel:
         outputs = [self._output(value) for value in self.graph.results]
         terms: list[Term] = []
         for output in outputs:
-            if not isinstance(output, Tape):
-                terms += [output.entry, *output.shape] if isinstance(output, Array) else output
+            array = Array.of(output.buffer) if isinstance(output, Tape) else output
+            terms += [array.entry, *array.shape] if isinstance(array, Array) else array
         program = self.cx.blocks[0]
         optimize(program, terms)
         writer = _Writer(self.inputs)

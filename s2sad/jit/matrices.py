@@ -26,9 +26,6 @@ from s2sad.jit.terms import (
 )
 from s2sad.rules import linalg, products
 
-_UNROLLED = 27
-"""A product with at most this many terms, all known, is left to LLVM as plain loops."""
-
 
 def _map(formula: str, first: Array, *others: Array) -> Array:
     """A formula of arrays that have the shape of the first, or are scalars."""
@@ -71,8 +68,7 @@ def multiply(cx: Context, a: Array, b: Array, name: str = "product") -> Array:
     k = cx.same(a.shape[-1], b.shape[0])
     extents = (*a.shape[:-1], k, *b.shape[1:])
     index, axis = counters(extents), len(a.shape) - 1
-    terms = (extents[0] * extents[1] * extents[2]).constant if len(extents) == 3 else 0
-    if a.dtype != F64 or ONE in extents or (terms is not None and terms <= _UNROLLED):
+    if a.dtype != F64 or len(extents) < 3 or ONE in extents:
         return _contract(cx, extents, a.at(*index), b.at(*index[axis:]), [axis], name)
     factors = (*_strided(cx, a), *_strided(cx, _by_rows(cx, b)))
     result = cx.allocate(name, F64, extents[::2])

@@ -214,9 +214,8 @@ class _Loops:
         for factors, weight in sorted(
             (term - outer).parts.items(), key=lambda part: (not part[0], part[1] < 0)
         ):
-            spelled = [str(abs(weight))] * (abs(weight) != 1 or not factors) + [
-                self.spell(f, level) for f in factors
-            ]
+            spelled = [str(abs(weight))] if abs(weight) != 1 or not factors else []
+            spelled += [self.spell(factor, level) for factor in factors]
             texts.append(f"{'-' if weight < 0 else '+'} {' * '.join(spelled)}")
         return " ".join(texts).removeprefix("+ ")
 

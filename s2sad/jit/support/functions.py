@@ -1,4 +1,4 @@
-"""Elementary functions without branches or calls, so that a loop over them runs in vectors.
+"""Elementary functions without calls, so that a loop over them runs in vectors.
 
 They are within 3 units in the last place, and right at zeros, infinities, NaN and subnormal numbers.
 """
@@ -133,13 +133,31 @@ def _log1p(x: float) -> Any:
 
 
 @_inlined
-def _sine(x: float, quarter_turns: int) -> Any:
-    """sin(x + quarter_turns pi / 2), for x up to 1e9."""
+def _split_angle(x: float) -> tuple[int, float]:
+    """Quarter turns, of which the low bits count, and the rest. It is exact for x up to 1e9."""
     rounded = _fma(x, 2 / math.pi, _ROUNDER)
     k = _ROUNDER - rounded
-    r = _fma(k, _HALF_PI[2], _fma(k, _HALF_PI[1], _fma(k, _HALF_PI[0], x)))
-    z = r * r
+    return _bits(rounded), _fma(k, _HALF_PI[2], _fma(k, _HALF_PI[1], _fma(k, _HALF_PI[0], x)))
+
+
+@_inlined
+def _sine(x: float, quarter_turns: int) -> Any:
+    """sin(x + quarter_turns pi / 2), for x up to 1e9."""
+    turns, r = _split_angle(x)
+    z, quadrant = r * r, turns + quarter_turns
     sine = _where(x == 0.0, x, _fma(r * z, _polynomial(z, _SIN_SERIES), r))
-    quadrant = _bits(rounded) + quarter_turns
     size = _where(quadrant & 1, _fma(z, _polynomial(z, _COS_SERIES), 1.0), sine)
     return _where(quadrant & 2, -size, size)
+
+
+@_inlined
+def _one_sine(x: float, quarter_turns: int) -> Any:
+    """`_sine` for any x. A single number goes faster through branches."""
+    if not 0.0 < abs(x) < 1e9:
+        return math.cos(x) if quarter_turns else math.sin(x)
+    turns, r = _split_angle(x)
+    z, quadrant = r * r, turns + quarter_turns
+    sign = float(1 - (quadrant & 2))
+    if quadrant & 1:
+        return _fma(sign * z, _polynomial(z, _COS_SERIES), sign)
+    return _fma(sign * r * z, _polynomial(z, _SIN_SERIES), sign * r)

@@ -7,7 +7,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -93,6 +93,22 @@ def _index(site: _Site, index: Any, size: Any) -> Any:
     return index
 
 
+@_native(lambda x: x(x))
+def _nonzero(site: _Site, x: Any) -> Any:
+    true = site.context.is_true(site.builder, site.signature.args[0], x)
+    site.refuse(site.builder.not_(true), ZeroDivisionError)
+    return x
+
+
+@_native(_on_integers)
+def _slice_bound(site: _Site, bound: Any, size: Any, lowest: Any) -> Any:
+    """Wrap a negative bound of a slice, and keep it between `lowest` and `size + lowest`."""
+    builder = site.builder
+    bound = builder.select(builder.icmp_signed("<", bound, _WORD(0)), builder.add(bound, size), bound)
+    bound = site.call("llvm.smin.i64", _WORD, bound, builder.add(size, lowest))
+    return site.call("llvm.smax.i64", _WORD, bound, lowest)
+
+
 @_native(_on_integers)
 def _exact_add(site: _Site, a: Any, b: Any) -> Any:
     return site.exactly("add", a, b)
@@ -113,7 +129,45 @@ def _where(site: _Site, condition: Any, a: Any, b: Any) -> Any:
     return site.builder.select(condition, a, b)
 
 
-@_native(lambda total, term: types.float64(types.float64, types.float64))
+def _on_floats(*given: Any) -> Any:
+    return types.float64(*[types.float64] * len(given))
+
+
+def _extreme(site: _Site, name: str, comparison: str, a: Any, b: Any) -> Any:
+    """NaN wins. Only the instruction of a recent LLVM lets a reduction by it run in vectors."""
+    if binding.llvm_version_info >= (20,):
+        return site.call(f"llvm.{name}.f64", a.type, a, b)
+    builder = site.builder
+    wins = builder.or_(builder.fcmp_ordered(comparison, a, b), builder.fcmp_unordered("uno", a, a))
+    return builder.select(wins, a, b)
+
+
+@_native(_on_floats)
+def _maximum(site: _Site, a: Any, b: Any) -> Any:
+    return _extreme(site, "maximum", ">", a, b)
+
+
+@_native(_on_floats)
+def _minimum(site: _Site, a: Any, b: Any) -> Any:
+    return _extreme(site, "minimum", "<", a, b)
+
+
+@_native(_on_floats)
+def _times(site: _Site, a: Any, b: Any) -> Any:
+    """A product that is 0 where either factor is."""
+    builder, zero = site.builder, a.type(0)
+    vanishes = builder.or_(builder.fcmp_ordered("==", a, zero), builder.fcmp_ordered("==", b, zero))
+    return builder.select(vanishes, zero, builder.fmul(a, b))
+
+
+@_native(_on_floats)
+def _over(site: _Site, a: Any, b: Any) -> Any:
+    """A quotient that is 0 where `a` is."""
+    builder, zero = site.builder, a.type(0)
+    return builder.select(builder.fcmp_ordered("==", a, zero), zero, builder.fdiv(a, b))
+
+
+@_native(_on_floats)
 def _sum(site: _Site, total: Any, term: Any) -> Any:
     """One addition of a sum whose terms may be taken in any order."""
     return site.builder.fadd(total, term, flags=["reassoc", "nsz"])

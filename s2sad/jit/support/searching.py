@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from s2sad.jit.support.matrices import _called
 
 
 @_called
 def _precedes(a: Any, b: Any) -> Any:
-    return (a < b) | ((b != b) & (a == a))
+    return (a < b) | (np.isnan(b) & ~np.isnan(a))
 
 
 @_called
