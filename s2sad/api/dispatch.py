@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import gc
 import importlib
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -53,7 +55,7 @@ def first_call(derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -
     entries = derivative._entries
     if derivative._jit:
         importlib.import_module("s2sad.jit")  # says how to install Numba, if it is missing
-    with _compiling:
+    with _compiling, _no_collections():
         entry = next((entry for entry in entries if _accepts(entry, derivative, args, kwargs)), None)
         if entry is None:
             plans = stored.load_plans(derivative, args)
@@ -65,6 +67,18 @@ def first_call(derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -
             entries[:] = [entry, *entries[:_MOST_ENTRIES]]
     result = entry(derivative, args, kwargs)
     return derivative._link(args, kwargs) if result is MISS else result
+
+
+@contextlib.contextmanager
+def _no_collections() -> Iterator[None]:
+    """The passes make many objects that stay, and the garbage collector would visit them again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _accepts(entry: Entry, derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:

@@ -8,15 +8,14 @@ from typing import Any
 
 from s2sad.backend.expressions import fill, literal, to_text
 from s2sad.backend.inlining import template
-from s2sad.ir.control import IF
-from s2sad.ir.types import Number
 from s2sad.ir.builder import append, building
-from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Primitive, Value, is_const, use_counts
+from s2sad.ir.control import IF
+from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Primitive, Value, use_counts
+from s2sad.ir.types import BOOL
 from s2sad.rules.elementwise import MULTIPLY
 from s2sad.rules.products import MATMUL
 from s2sad.rules.reductions import SUM
 from s2sad.rules.shapes import SHAPE
-
 
 _CHOICE = Primitive("result", lambda op: op.attrs["source"])
 
@@ -56,10 +55,10 @@ def _as_expression(branch: Op, uses: Counter[Value]) -> None:
         )
 
     test, then, otherwise = branch.operands[0], *(region.results[0] for region in branch.regions)
-    flags = isinstance(branch.result.type, Number) and branch.result.type.kind == "b"
-    if flags and (otherwise is test or is_const(otherwise, False)):
+    flags = test.type == BOOL
+    if otherwise is test or (flags and isinstance(otherwise, Const) and otherwise.value is False):
         form, parts = "_0 and _1", [test, then]
-    elif flags and (then is test or is_const(then, True)):
+    elif then is test or (flags and isinstance(then, Const) and then.value is True):
         form, parts = "_0 or _1", [test, otherwise]
     else:
         form, parts = "_1 if _0 else _2", [test, then, otherwise]

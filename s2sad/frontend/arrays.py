@@ -106,12 +106,12 @@ def add_to_part(reader: Reader, function: Any, ref: Ref, key: Any, other: Any) -
     return True
 
 
-def add_at(reader: Reader, ref: Any, key: Any, value: Any) -> None:
+def add_at(reader: Reader, subtract: bool, ref: Any, key: Any, value: Any) -> None:
     if not isinstance(ref, Ref):
         raise NotStatic("np.add.at of something that is not an array")
     content, value = reader.state.content(ref), as_array(reader.lowered(value))
     _check_kind(content, value)
-    reader.state.write(ref.cell, accumulate(content, extend(ref.path, _index(reader, key)), value))
+    reader.state.write(ref.cell, accumulate(content, extend(ref.path, _index(reader, key)), value, subtract))
 
 
 builtin(add_at)(add_at)  # `np.add.at` is a new object each time, so this stands for it
@@ -153,6 +153,8 @@ def attribute(reader: Reader, array: Ref | Value, name: str) -> Any:
         return reader.call(_ATTRIBUTES[name], array)
     if name == "dtype" and number.dtype is not None:
         return number.dtype
+    if name in ("conj", "conjugate") and number.kind != "c":  # of a real array, the array itself
+        return Bound(np.asarray if isinstance(array, Ref) else operator.pos, (array,))
     if name == "copy":
         return Bound(np.copy if isinstance(array, Ref) else operator.pos, (array,))
     if name == "item" and number.rank == 0 and number.kind == "f":

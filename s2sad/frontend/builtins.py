@@ -22,7 +22,7 @@ from s2sad.ir import types
 from s2sad.ir.graph import Value
 from s2sad.ir.types import Form, Shape
 from s2sad.rules.arrays.axes import seldom
-from s2sad.rules.shapes import size_in
+from s2sad.rules.shapes import cast, size_in
 
 
 @builtin(len)
@@ -82,7 +82,8 @@ def _sorted(reader: Reader, iterable: Any, *, reverse: Any = False) -> Box:
 
 @builtin(bool)
 def _bool(reader: Reader, value: Any) -> Any:
-    return truth(reader, value)
+    holds = truth(reader, value)
+    return cast(holds, bool, Form.PYTHON) if isinstance(holds, Value) else holds
 
 
 @builtin(seldom)
@@ -91,6 +92,11 @@ def _seldom(reader: Reader, condition: Any, event: str) -> Any:
         return condition
     bet_against(reader, condition, event)
     return False
+
+
+@builtin(round)
+def _round(reader: Reader, number: Any) -> Any:
+    return reader.call(int, reader.call(np.rint, number))
 
 
 @builtin(operator.index)

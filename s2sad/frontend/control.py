@@ -11,7 +11,7 @@ import numpy as np
 
 from s2sad.errors import NotStatic
 from s2sad.frontend.assignments import assign
-from s2sad.frontend.iteration import item_of, iterated, one_by_one
+from s2sad.frontend.iteration import iterated, loop_over, one_by_one
 from s2sad.frontend.reader import Reader, syntax
 from s2sad.frontend.regions import Optional, branch, condition, loop, negation, truth
 from s2sad.frontend.scopes import reads
@@ -156,7 +156,7 @@ def _while(reader: Reader, node: Any) -> None:
 @syntax(gast.For)
 def _for(reader: Reader, node: Any) -> None:
     earlier = len(reader.state.snapshots)
-    items = iterated(reader, reader.read(node.iter))
+    items = iterated(reader, reader.read(node.iter), nested=True)
     snapshots = reader.state.snapshots[earlier:]
 
     def trip(item: Any) -> None:
@@ -178,7 +178,7 @@ def _for(reader: Reader, node: Any) -> None:
         leaves = _contains(node.body, gast.Break) or _contains(node.body, gast.Return)
         test = (lambda: negation(_get(reader, LEAVING))) if leaves else None
         name = node.target.id if isinstance(node.target, gast.Name) and span.item is None else "i"
-        loop(reader, span, lambda k: trip(item_of(span, k)), test, _optional(reader, node), name)
+        loop_over(reader, span, trip, test, _optional(reader, node), name)
         reader.state.require_unchanged(snapshots)
 
     if isinstance(items, Span):

@@ -10,7 +10,7 @@ import gast
 from s2sad.errors import NotStatic
 from s2sad.frontend.reader import Reader, builtin, is_constant, syntax
 from s2sad.frontend.regions import branch, condition, negation
-from s2sad.frontend.values import Diverges, Ref, Text
+from s2sad.frontend.values import Box, Diverges, Ref, Rows, Text
 from s2sad.ir.builder import add_op
 from s2sad.ir.control import STATEMENT
 from s2sad.ir.graph import Value
@@ -35,11 +35,17 @@ def _formatted(reader: Reader, node: Any) -> str | Text:
     return formatted(reader, template, *values)
 
 
+def _shown(reader: Reader, values: tuple[Any, ...]) -> Any:
+    if any(isinstance(value, Box) and isinstance(reader.state.content(value), Rows) for value in values):
+        raise NotStatic("the text of a list that grows at run time")
+    return reader.lowered(values)
+
+
 def formatted(reader: Reader, template: str, *values: Any) -> str | Text:
     """Stands for `str.format`."""
     if is_constant(values):
         return str(reader.call(template.format, *values))
-    return Text(template, reader.lowered(values))
+    return Text(template, _shown(reader, values))
 
 
 builtin(formatted)(formatted)
@@ -52,7 +58,7 @@ def _statement(reader: Reader, head: str, args: Any, kwargs: dict[str, Any]) -> 
         if isinstance(item, Text):
             parts.append(prefix + spell_call(f"{item.template!r}.format", item.values, {}, operands))
         else:
-            parts.append(prefix + spell_call("", [reader.lowered(item)], {}, operands)[1:-1])
+            parts.append(prefix + spell_call("", _shown(reader, (item,)), {}, operands)[1:-1])
     raises = head.startswith("raise")
     if not raises and any(getattr(value.type, "form", None) is Form.SCALAR for value in operands):
         raise NotStatic("a number is printed that may be an int or a float")

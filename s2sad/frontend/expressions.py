@@ -14,9 +14,9 @@ import numpy as np
 from s2sad.errors import NotStatic
 from s2sad.frontend import objects
 from s2sad.frontend.assignments import OPERATORS, assign
-from s2sad.frontend.iteration import item_of, items_of, iterated, numbers_of, one_by_one
+from s2sad.frontend.iteration import items_of, iterated, loop_over, numbers_of, one_by_one
 from s2sad.frontend.reader import Reader, is_constant, syntax
-from s2sad.frontend.regions import branch, condition, loop, negation, truth
+from s2sad.frontend.regions import branch, condition, negation, truth
 from s2sad.frontend.state import readable
 from s2sad.frontend.values import Box, Cell, Span
 from s2sad.ir.graph import Value
@@ -186,7 +186,7 @@ def _comprehend(reader: Reader, node: Any, action: Callable[[], None], rolled: b
         if rolled and isinstance(items, Span):
             name = getattr(clause.target, "id", "i") if items.item is None else "i"
             reader.attempt(
-                lambda: loop(reader, items, lambda k: trip(item_of(items, k)), None, lambda _: False, name),
+                lambda: loop_over(reader, items, trip, None, lambda _: False, name),
                 unrolled,
             )
         else:
@@ -194,7 +194,7 @@ def _comprehend(reader: Reader, node: Any, action: Callable[[], None], rolled: b
 
     targets = (name for clause in node.generators for name in gast.walk(clause.target))
     earlier, older = len(reader.state.snapshots), Cell().serial
-    outermost = iterated(reader, reader.read(node.generators[0].iter))
+    outermost = iterated(reader, reader.read(node.generators[0].iter), nested=True)
     with reader.entered(reader.frame.inner(frozenset(n.id for n in targets if isinstance(n, gast.Name)))):
         level(0, outermost)
     # Calls inside it may have changed containers of their own, but not those that were there before.

@@ -34,6 +34,7 @@ _LIBRARIES = (
     "_operator",
     "functools",
     "_functools",
+    "itertools",
     "numpy",
     "scipy",
     "s2sad",

@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
 
 from s2sad.errors import NotStatic
 from s2sad.frontend import lists
 from s2sad.frontend.arrays import length_of, subscript
 from s2sad.frontend.inputs import LONGEST
 from s2sad.frontend.reader import Reader, builtin, describe, is_constant
-from s2sad.frontend.regions import count_of
+from s2sad.frontend.regions import Optional, Thunk, count_of, loop
 from s2sad.frontend.values import Box, Once, Outside, Ref, Rows, Span
 from s2sad.ir.builder import as_value
 from s2sad.ir.graph import Value
+from s2sad.rules.shapes import static
 
 Items = tuple[Any, ...] | Span
 
 
-def iterated(reader: Reader, value: Any) -> Items:
-    """Start to iterate over `value`."""
+def iterated(reader: Reader, value: Any, nested: bool = False) -> Items:
+    """Start to iterate over `value`. Unless the caller takes `nested` spans, they are written out."""
     if isinstance(value, (tuple, Span)):
         return value
     if isinstance(value, (str, frozenset)):
@@ -44,7 +48,8 @@ def iterated(reader: Reader, value: Any) -> Items:
         and value.writes == reader.state.writes
     ):
         reader.state.set(value.cell, True)
-        return value.items
+        flat = isinstance(value.items, tuple) or value.items.depth == 1 or nested
+        return value.items if flat else tuple(one_by_one(reader, value.items, []))
     raise NotStatic(f"iteration over {describe(value)}")
 
 
@@ -62,7 +67,10 @@ def one_by_one(reader: Reader, items: Items, snapshots: list[Any]) -> Iterator[A
     """The items for an unrolled loop, each as it is when its trip starts."""
     for item in items if isinstance(items, tuple) else numbers_of(reader, items):
         reader.state.require_unchanged(snapshots)
-        yield item if isinstance(items, tuple) else item_of(items, item)
+        if isinstance(items, Span) and items.depth > 1:
+            yield from one_by_one(reader, item_of(items, item), snapshots)
+        else:
+            yield item if isinstance(items, tuple) else item_of(items, item)
     reader.state.require_unchanged([(cell, old) for cell, old in snapshots if _resized(reader, cell, old)])
 
 
@@ -76,6 +84,21 @@ def numbers_of(reader: Reader, items: Span) -> range:
     if any(isinstance(bound, Value) for bound in bounds) or not bounds[2] or len(range(*bounds)) > LONGEST:
         raise NotStatic("the number of items is known only at run time")
     return range(*bounds)
+
+
+def loop_over(
+    reader: Reader,
+    span: Span,
+    action: Callable[[Any], None],
+    test: Thunk | None,
+    optional: Optional,
+    name: str,
+) -> None:
+    def trip(number: Any) -> None:
+        item = item_of(span, number)
+        loop_over(reader, item, action, test, optional, "j") if span.depth > 1 else action(item)
+
+    loop(reader, span, trip, test, optional, name)
 
 
 def once(reader: Reader, items: Items) -> Once:
@@ -159,6 +182,46 @@ def _map(reader: Reader, function: Any, *iterables: Any) -> Once:
             reader, dataclasses.replace(rows, item=lambda k: reader.call(function, *item_of(rows, k)))
         )
     return once(reader, tuple(reader.call(function, *row) for row in rows))
+
+
+def _ranges(*iterables: Any) -> list[Span]:
+    if not iterables or not all(isinstance(each, Span) and each.item is None for each in iterables):
+        raise NotStatic("a combination of things other than ranges")
+    return list(iterables)
+
+
+def _nest(ranges: list[Span], chosen: tuple[Any, ...] = ()) -> Span:
+    first, *rest = ranges
+    return dataclasses.replace(
+        first, item=lambda k: _nest(rest, (*chosen, k)) if rest else (*chosen, k), depth=len(ranges)
+    )
+
+
+@builtin(itertools.product)
+def _product(reader: Reader, *iterables: Any, repeat: Any = 1) -> Once:
+    return once(reader, _nest(_ranges(*iterables * static(repeat))))
+
+
+@builtin(np.ndindex)
+def _ndindex(reader: Reader, *shape: Any) -> Once:
+    sizes = shape[0] if len(shape) == 1 and isinstance(shape[0], tuple) else shape
+    return _product(reader, *(_range(reader, size) for size in sizes))
+
+
+@builtin(itertools.combinations)
+def _combinations(reader: Reader, iterable: Any, r: Any) -> Once:
+    (whole,) = _ranges(iterable)
+
+    def choose(start: Any, chosen: tuple[Any, ...]) -> Span:
+        def item(k: Any) -> Any:
+            last = len(chosen) + 1 == r
+            return (*chosen, k) if last else choose(reader.call(operator.add, k, whole.step), (*chosen, k))
+
+        return Span(start, whole.stop, whole.step, item, r - len(chosen))
+
+    if static(r) < 1:
+        raise NotStatic("combinations of nothing")
+    return once(reader, choose(whole.start, ()))
 
 
 @builtin(reversed)

@@ -33,7 +33,7 @@ _FOLDED = (
     np.dtype, np.finfo, np.issubdtype, np.can_cast, np.float32, np.float64,
     np.lib.array_utils.normalize_axis_index, np.lib.array_utils.normalize_axis_tuple,
 )  # fmt: skip
-_COPYING = (np.array, np.copy, np.astype)
+_COPYING = (np.array, np.stack, np.copy, np.astype)
 _SWAPPED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
 
 

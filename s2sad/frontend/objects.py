@@ -137,8 +137,8 @@ def get_attribute(reader: Reader, whole: Any, name: str) -> Any:
         return Method(whole, name)
     if isinstance(whole, str) and name == "format":
         return Bound(effects.formatted, (whole,))
-    if whole is np.add and name == "at":
-        return arrays.add_at
+    if (whole is np.add or whole is np.subtract) and name == "at":
+        return Bound(arrays.add_at, (whole is np.subtract,))
     if isinstance(whole, tuple) and name in getattr(kind, "_fields", ()):
         return readable(whole[kind._fields.index(name)])
     declared = inspect.getattr_static(kind, name, None)

@@ -56,7 +56,7 @@ def condition(reader: Reader, node: Any, position: int = 0) -> bool | Value:
     if position == len(node.values) - 1:
         return first
     rest = functools.partial(condition, reader, node, position + 1)
-    paths = (rest, lambda: False) if isinstance(node.op, gast.And) else (lambda: True, rest)
+    paths = (rest, lambda: first) if isinstance(node.op, gast.And) else (lambda: first, rest)
     result: bool | Value = readable(branch(reader, first, *paths))
     return result
 

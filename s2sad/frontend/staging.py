@@ -207,7 +207,7 @@ def stage_call(
     reader.inputs.complex_powers |= _forbid_complex_powers(graph)
     free = graph.free()
     graph.params += free
-    return Staged(optimize(Copier().region(graph)), reals + free, variables, result)
+    return Staged(optimize(Copier().region(graph), rounds=1), reals + free, variables, result)
 
 
 def _forbid_complex_powers(graph: Block) -> bool:

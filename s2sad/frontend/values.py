@@ -131,6 +131,8 @@ class Span:
     stop: Any
     step: Any
     item: Callable[[Any], Any] | None = None
+    depth: int = 1
+    """Above 1, each item is a span itself, as in `itertools.product`: together they are nested loops."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

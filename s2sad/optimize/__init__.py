@@ -6,8 +6,9 @@ from s2sad.optimize.hoist import hoist
 from s2sad.optimize.simplify import simplify
 
 
-def optimize(graph: Block) -> Block:
-    for _ in range(2):
+def optimize(graph: Block, rounds: int = 2) -> Block:
+    """A second round finds what the algebra of the first has laid bare."""
+    for _ in range(rounds):
         remove_dead(graph)
         hoist(graph)
         graph = simplify(graph)

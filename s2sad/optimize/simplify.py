@@ -7,8 +7,9 @@ from collections.abc import Hashable
 from s2sad.ir.builder import Copier, cursor
 from s2sad.ir.control import IF, LOOP, TAPE, carried
 from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Value, use_counts
+from s2sad.ir.types import Form
 from s2sad.optimize.algebra import rewrite
-from s2sad.rules.shapes import FILLED
+from s2sad.rules.shapes import FILLED, cast
 
 
 def _key(value: Value) -> object:
@@ -72,7 +73,7 @@ class Simplifier(Copier):
                 and condition.dims == ()
                 and _flags(one, other) == (True, False)
             ):
-                self.replace(result, condition)
+                self.replace(result, cast(condition, bool, Form.PYTHON))
 
 
 def simplify(graph: Block) -> Block:

@@ -127,7 +127,7 @@ def _parts(arrays: Any) -> list[Value]:
 
 @primitive(np.stack)
 def stack(arrays: Any, axis: Any = 0) -> Value:
-    stacked = as_array(_parts(arrays))
+    stacked = arrays if isinstance(arrays, Value) and arrays.rank else as_array(_parts(arrays))
     return stacked if axis == 0 else moveaxis(stacked, 0, axis)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -166,6 +167,28 @@ def until_return(p):
             return x * p[2]
 
 
+def pairs_and_grids(x):
+    total = sum(x[i, j] ** (i + 1) for i, j in np.ndindex(x.shape))
+    for i, j in itertools.combinations(range(len(x)), 2):
+        if j == 3 and i == 1:
+            break
+        total += 1 / np.linalg.norm(x[i] - x[j])
+    for i, j in itertools.product(range(1, len(x)), range(2)):
+        total *= x[i, j]
+    return total
+
+
+def scattered(x, pairs):
+    force, stretch, states = np.zeros_like(x), x[pairs[:, 0]] - x[pairs[:, 1]], []
+    for _ in range(len(pairs)):
+        np.add.at(force, pairs[:, 0], stretch)
+        np.subtract.at(force, pairs[:, 1], stretch**2)
+        same = force.conj()
+        same *= 0.5
+        states.append(force.copy())
+    return np.sum(np.stack(states) ** 2)
+
+
 _rng = np.random.default_rng(0)
 P, A = np.array([0.7, 1.1, 0.45]), _rng.uniform(0.5, 1.5, (4, 3))
 CASES = [
@@ -186,4 +209,6 @@ CASES = [
     (edges, A, np.array([[0, 1], [1, 2], [0, 3], [1, 0]])),
     (warping, A.ravel(), P),
     (until_return, P),
+    (pairs_and_grids, A),
+    (scattered, A, np.array([[0, 1], [1, 2], [0, 3]])),
 ]
