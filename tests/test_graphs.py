@@ -73,7 +73,7 @@ def test_the_verifier_checks_the_order():
 
 
 def test_the_printer_shows_types_and_regions():
-    text = show(graph_of(s2sad.grad(simulations.gravity), simulations.A))
+    text = show(graph_of(s2sad.grad(simulations.gravity), simulations.A, by_shape=False))
     assert "%x.0: f64[:,:]" in text and text.count("loop(") == 4
 
 
