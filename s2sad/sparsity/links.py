@@ -40,8 +40,9 @@ class Links:
         real = sources != 0
         self._edges.append((targets[real], sources[real]))
 
-    def pair(self, a: Any, b: Any) -> Any:
+    def pair(self, a: Any, b: Any) -> int:
         """`join` for two scalars."""
+        a, b = int(a), int(b)
         if not a or not b or a == b:
             return a or b
         self._triples += (self._next, a, b)
@@ -79,10 +80,10 @@ class Links:
 
     def add_at(self, array: Nodes, index: Any, nodes: Any) -> None:
         """What `np.add.at` does to the nodes in `array`."""
-        before = np.array(array[index])
+        before, nodes = np.array(array[index]), np.array(nodes)  # Either may be a view of `array`.
         array[index] = self._new(*before.shape)
         self._link(array[index], before)
-        self._link(array[index], np.reshape(nodes, np.shape(nodes)[max(np.ndim(nodes) - before.ndim, 0) :]))
+        self._link(array[index], nodes.reshape(nodes.shape[max(nodes.ndim - before.ndim, 0) :]))
 
     def product(self, nodes: Nodes, matrix: Any) -> Nodes:
         """The nodes of a product with a constant matrix on the right, whose zeros link nothing."""
