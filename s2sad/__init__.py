@@ -7,12 +7,14 @@
 
 from s2sad.api import display as _display  # noqa: F401
 from s2sad.api.checking import check_grads
+from s2sad.api.curvature import hessian_diagonal, hessian_factors
 from s2sad.api.custom import jvp_rule, vjp_rule
 from s2sad.api.derivative import Derivative
 from s2sad.api.differences import finite_difference
 from s2sad.api.explanation import explain
 from s2sad.api.matrices import hessian, jacobian
 from s2sad.api.printing import source
+from s2sad.api.subgradient import subgrad
 from s2sad.api.transforms import grad, hvp, jvp, value_and_grad, vjp
 from s2sad.errors import DifferentiationError, JitWarning
 from s2sad.runtime import stop_gradient
@@ -28,12 +30,15 @@ __all__ = [
     "finite_difference",
     "grad",
     "hessian",
+    "hessian_diagonal",
+    "hessian_factors",
     "hvp",
     "jacobian",
     "jvp",
     "jvp_rule",
     "source",
     "stop_gradient",
+    "subgrad",
     "value_and_grad",
     "vjp",
     "vjp_rule",

@@ -31,6 +31,9 @@ NUMBERS = frozenset(
 class Level(abc.ABC):
     """One derivative in progress. Its abstract methods are called with the outer level current."""
 
+    order = 1
+    """How many derivatives it takes."""
+
     def __init__(self, outer: Level | None) -> None:
         self.outer = outer
         self.scalars: dict[int, tuple[Any, Any]] = {}
@@ -40,6 +43,8 @@ class Level(abc.ABC):
         """Arguments that shared memory in the caller but do not here, so that none of them may be written."""
         self.rules: list[Any] = []
         """The tangent rules that are running with their directions active at this level."""
+        self.decide: Function | None = outer.decide if outer else None
+        """If set, `decide(function, *args)` calls a piecewise constant function, and breaks its ties."""
         self._crowded = 1 << 14
 
     def holds(self, value: Any) -> bool:
@@ -83,6 +88,10 @@ class Level(abc.ABC):
     def select_by(self, *values: Any) -> None:  # noqa: B027
         """Note that something piecewise constant, such as a comparison, was computed from `values`."""
 
+    def follow_rule(self, run: Function, function: Function, args: Any, kwargs: Any) -> Any:
+        """The result of a call that `run` differentiates by a rule in plain Python."""
+        return run()
+
     @abc.abstractmethod
     def new_shadow(self, allocation: Allocation) -> Any:
         """What to keep for an allocation that has been constant so far."""
@@ -120,10 +129,10 @@ def running() -> bool:
 
 
 def depth() -> int:
-    """How many levels are on, which bounds the order of the derivatives that are being taken."""
+    """A bound on the order of the derivatives that are being taken."""
     count, level = 0, state.level
     while level is not None:
-        count, level = count + 1, level.outer
+        count, level = count + level.order, level.outer
     return count
 
 

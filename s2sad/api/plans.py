@@ -39,6 +39,7 @@ def always_link() -> bool:
 def make_plan(derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any], speculate: bool = True) -> Plan:
     inputs = Inputs(by_shape=derivative._jit)
     inputs.may_speculate &= speculate
+    inputs.followed = derivative._followed
     inputs.require(f"revision[0] == {revision[0]}")
     try:
         if always_link():
@@ -86,6 +87,8 @@ def _overlap_checks(program: Program, inputs: Inputs) -> list[str]:
 def _calls(program: Program, fast: bool, inputs: Inputs) -> list[str]:
     """Kernels raise at whatever is unusual. The plain version then runs, and does what NumPy does."""
     compiled, plain = f"fast({program.call})", f"plain({program.call})"
+    if inputs.followed:
+        plain = f"link(plain)({program.call})"
     if len(program.functions) > 1:
         compiled = f"with_pullback({compiled}, postponed(plain, {program.call}))"
         plain = f"with_pullback({plain})"

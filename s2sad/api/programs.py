@@ -26,8 +26,12 @@ from s2sad.ir.graph import Block, Value
 from s2sad.ir.names import suggest
 from s2sad.ir.types import Tape
 from s2sad.optimize import optimize
+from s2sad.rules.shapes import DETACH
 from s2sad.rules.spelling import MODULES, holes
 from s2sad.transforms.split import split
+
+_STOP = dataclasses.replace(DETACH, spell="stop_gradient(_0)")
+"""Code that the linker differentiates in turn has to say where no derivative passes."""
 
 
 @dataclasses.dataclass
@@ -204,6 +208,8 @@ class _Assembler:
         inputs, later = self.reader.inputs, isinstance(tree, Deferred)
         graph, name, helpers = whole, self.derivative.__name__, []
         self.captured, self.taken = {}, {name, "partial", *MODULES, *HELPERS, *self.classes}
+        for op in graph.walk() if inputs.followed else ():
+            op.primitive = _STOP if op.primitive is DETACH else op.primitive
         effects = has_effects(graph)
         if effects and any(op.primitive.gives_up for op in graph.walk()):
             raise NotStatic("effects beside a decomposition, which may have to start the call anew")

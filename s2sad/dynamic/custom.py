@@ -39,7 +39,7 @@ class _Call(NamedTuple):
 def by_custom_rule(rule: Rule, otherwise: Function, /, *args: Any, **kwargs: Any) -> Any:
     """Call a function by its `jvp` or `vjp`, or else by `otherwise`, which uses other rules or its body."""
     function = rule.function
-    written_by_user = _is_users(rule.jvp) or _is_users(rule.vjp)
+    written_by_user = is_users(rule.jvp) or is_users(rule.vjp)
     level = reached(*args, *kwargs.values())
     if written_by_user and (captured := reached(function)) and _is_within(captured, level):
         refuse(
@@ -50,7 +50,7 @@ def by_custom_rule(rule: Rule, otherwise: Function, /, *args: Any, **kwargs: Any
         return call_free(function, args, kwargs)
     if not written_by_user and has_options(function, args, kwargs):
         return with_options(function, args, kwargs)
-    if isinstance(level, Reverse) and rule.vjp and _is_users(rule.vjp) >= _is_users(rule.jvp):
+    if isinstance(level, Reverse) and rule.vjp and is_users(rule.vjp) >= is_users(rule.jvp):
         definition, use = rule.vjp, _by_adjoint
     elif rule.jvp and not any(rule is running for running in level.rules):
         definition, use = rule.jvp, _by_tangent
@@ -79,10 +79,10 @@ def by_custom_rule(rule: Rule, otherwise: Function, /, *args: Any, **kwargs: Any
                 f"{name_of(function)} has a rule, but gets an active value in a {type(leaf).__name__}.",
                 "A rule follows numbers and arrays in tuples, lists, dicts and dataclasses. " + STOP_GRADIENT,
             )
-    return under(level.outer, use, level, rule, call)
+    return under(level.outer, level.follow_rule, lambda: use(level, rule, call), function, args, kwargs)
 
 
-def _is_users(definition: Any) -> bool:
+def is_users(definition: Any) -> bool:
     scope = getattr(definition, "__globals__", None)
     return definition is not None and (scope is None or origin_of_scope(scope) is Origin.USER)
 
@@ -269,7 +269,7 @@ def _by_tangent(level: Level, rule: Rule, call: _Call) -> Any:
     if host is level:
         level.rules.append(rule)
     try:
-        if _is_users(rule.jvp) and not isinstance(level, _Linearity):
+        if is_users(rule.jvp) and not isinstance(level, _Linearity):
             value, tangents = under(host, _checked, _Linearity(host, rule), run, dots)
         else:
             value, tangents = under(host, run)
@@ -344,7 +344,7 @@ def _by_adjoint(level: Any, rule: Rule, call: _Call) -> Any:
 
     operands = [level.ref(leaf) for leaf in leaves(given) if level.holds(leaf)]
     results = [level.ref(leaf) for leaf in leaves(value) if is_inexact(leaf)]
-    level.steps.append((Sweep.undo_rule, results, undo, operands))
+    level.steps.append((Sweep.undo_rule, results, undo, operands, rule, args))
     return value
 
 

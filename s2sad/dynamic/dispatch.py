@@ -118,6 +118,8 @@ def _unboxed(arg: Any) -> Any:
 def _constant(level: Level, function: Function, args: Args, kwargs: Keywords) -> Any:
     if function in (np.sign, np.heaviside, np.less, np.greater, np.less_equal, np.greater_equal):
         level.select_by(*args)
+    if level.decide:
+        return inactive(level.decide(function, *args, **kwargs))
     return inactive(function(*args, **kwargs))
 
 

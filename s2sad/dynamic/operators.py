@@ -204,9 +204,12 @@ def _install_comparison(node: str, name: str, mirror: str) -> None:
 
     def compare(a: Any, b: Any) -> Any:
         if type(a) in _SIMPLE and type(b) in _SIMPLE:
-            if orders and state.level is not None:
-                state.level.select_by(a, b)
-            return native(a, b)
+            level = state.level
+            if level is None:
+                return native(a, b)
+            if orders:
+                level.select_by(a, b)
+            return level.decide(native, a, b) if level.decide else native(a, b)
         attempts = list(_attempts(a, b, name, mirror))
         if not any(is_users(method) for method, _, _ in attempts):
             return native(a, b)
@@ -250,6 +253,8 @@ def truth(value: Any) -> Any:
         method = special(type(value), "__bool__") or special(type(value), "__len__")
         if is_users(method):
             return bound(method, value)()
+    elif type(value) is not bool and state.level is not None and state.level.decide and owner(value):
+        return state.level.decide(operator.ne, value, 0)
     return value
 
 

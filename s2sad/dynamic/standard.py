@@ -56,6 +56,10 @@ transparent(
 _BUILT_IN = NUMBERS | {list, tuple, dict, str, np.ndarray}
 
 
+def _decider() -> Function | None:
+    return None if state.level is None else state.level.decide
+
+
 def _by_method(function: Function, name: str) -> None:
     """A built-in function that gives a constant for numbers, and calls a method of other objects."""
 
@@ -63,7 +67,8 @@ def _by_method(function: Function, name: str) -> None:
         method = None if type(value) in _BUILT_IN else special(type(value), name)
         if method and is_users(method):
             return bound(method, value)(*args, *kwargs.values())
-        result = function(value, *args, **kwargs)
+        decide = _decider()
+        result = decide(function, value, *args, **kwargs) if decide else function(value, *args, **kwargs)
         return result if type(result) is int else inactive(result)
 
     stands_in(function)(call)
@@ -147,6 +152,7 @@ def _extreme(function: Function, *args: Any, key: Any = None, **kwargs: Any) -> 
         and not kwargs
         and type(args[0]) in NUMBERS
         and type(args[1]) in NUMBERS
+        and not _decider()
     ):
         if state.level is not None:
             state.level.select_by(*args)
@@ -160,7 +166,7 @@ stands_in(max)(functools.partial(_extreme, max))
 
 @stands_in(list.sort)
 def _sort(items: list[Any], /, *, key: Any = None, reverse: bool = False) -> None:
-    plain = key is None and all(type(item) in NUMBERS or type(item) is str for item in items)
+    plain = key is None and not _decider() and all(type(item) in NUMBERS or type(item) is str for item in items)
     list.sort(items, key=None if plain else _ranking(key), reverse=reverse)
 
 

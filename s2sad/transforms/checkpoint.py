@@ -16,6 +16,7 @@ from s2sad.ir.builder import Copier, add_op, building, cursor
 from s2sad.ir.control import IF, LOOP, POP, PUSH, RANGE, STATEMENT, carried, has_effects, is_counted
 from s2sad.ir.graph import Block, Const, Op, Origin, Value, apply, is_const
 from s2sad.ir.types import INT, Number
+from s2sad.transforms.noise import NOISE
 
 SEGMENTS = "segments"
 """The attribute of a loop whose body is run again instead of being saved."""
@@ -42,7 +43,8 @@ def _steps_arrays(loop: Op) -> bool:
 
 def _can_repeat(loop: Op) -> bool:
     tapes = any(isinstance(value.type, types.Tape) for region in loop.regions for value in region.free())
-    return not tapes and not loop.attrs.get("reverse") and not any(map(has_effects, loop.regions[1:]))
+    draws = any(op.primitive is NOISE for region in loop.regions for op in region.walk())
+    return not (tapes or draws) and not loop.attrs.get("reverse") and not any(map(has_effects, loop.regions[1:]))
 
 
 def _like(first: Value, param: Value) -> Value:

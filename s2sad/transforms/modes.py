@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from s2sad.ir.builder import Copier, add_op, building, cursor
 from s2sad.ir.control import TAPE, TURN, flows
@@ -15,7 +15,7 @@ from s2sad.transforms.checkpoint import SEGMENTS, cut_loops
 from s2sad.transforms.guard import guard
 from s2sad.transforms.residuals import Residuals
 from s2sad.transforms.sink import sink
-from s2sad.transforms.tangent import linearize
+from s2sad.transforms.tangent import Tangents, linearize
 from s2sad.transforms.transpose import Sweep, count_trips, drop_linear
 
 
@@ -46,6 +46,7 @@ def reverse(
     seeded: bool = False,
     masked: bool = False,
     checkpoint: bool = False,
+    tangents: Callable[[set[Value]], Tangents] = Tangents,
 ) -> Block:
     """Gives the results, then the adjoint of each of `inputs`.
 
@@ -57,7 +58,7 @@ def reverse(
     params = [param.twin() for param in graph.params]
     directions = {k: _direction(params[k], "dot") for k in inputs}
     with building(Block(list(params))) as first:
-        made = linearize(graph, params, directions, outputs)
+        made = linearize(graph, params, directions, outputs, tangents)
     linear = varied(first, directions.values())
     copies = {value.op for value in made.copies}
     partials = {op for op in first.walk() if op.results and not op.regions and op not in copies}

@@ -58,7 +58,7 @@ class Residuals:
     def provide(self, sweep: Block, forward: Block, outermost: bool) -> None:
         """Define in `sweep` what it uses from `forward`; the outermost values are in scope already."""
         for op in sweep.ops:
-            for region in op.regions:
+            for region in filter(self.mirrors.__contains__, op.regions):  # a rule may bring its own loop
                 self.provide(region, self.mirrors[region], False)
         if forward in self.segments:
             run_again(sweep, forward, self.starts)

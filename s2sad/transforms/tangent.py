@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from s2sad.errors import NotStatic
 from s2sad.ir import types
@@ -143,12 +143,16 @@ class Linearized:
 
 
 def linearize(
-    graph: Block, arguments: Sequence[Value], directions: Mapping[int, Value], outputs: Sequence[int]
+    graph: Block,
+    arguments: Sequence[Value],
+    directions: Mapping[int, Value],
+    outputs: Sequence[int],
+    kind: Callable[[set[Value]], Tangents] = Tangents,
 ) -> Linearized:
     """Add `graph` to the block being built, with the tangents of the results at `outputs`."""
     wanted = [graph.results[k] for k in outputs]
     real = [value for value in wanted if types.differentiable(value.type)]
-    tangents = Tangents(active(graph, (graph.params[k] for k in directions), real))
+    tangents = kind(active(graph, (graph.params[k] for k in directions), real))
     tangents.values.update(zip(graph.params, arguments, strict=True))
     for k, direction in directions.items():
         tangents.bind(graph.params[k], direction)
