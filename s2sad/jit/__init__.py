@@ -1,6 +1,6 @@
 """The Numba back end: turns stretches of a graph into fused loops over raw memory.
 
-    partition -> kernels (arrays, indexing, matrices, control) -> inlining -> fusion -> printing -> bundle
+    partition -> kernels (arrays, indexing, products, control...) -> inlining -> fusion -> printing -> bundle
 
 A kernel is pure, and raises at anything unusual: an index out of range, shapes that it did not expect, an
 error that Python would report. Its caller then runs the plain derivative, which does what NumPy does.

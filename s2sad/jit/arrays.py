@@ -142,9 +142,7 @@ def _reshape(cx: Context, op: Op) -> Lowered:
         return Array(wanted, array.at(*(ZERO if size == 1 else next(moving) for size in array.shape)))
     if not wanted or not array.shape:
         return cx.compute(Array(wanted, array.at(*[ZERO] * len(array.shape))), op.result.name)
-    base = array.whole or cx.compute(array, op.result.name).whole
-    assert base is not None
-    return Array.of(cx.alias(base, wanted))
+    return Array.of(cx.alias(array.whole or cx.compute(array, op.result.name).buffer, wanted))
 
 
 def _quotient(cx: Context, total: Size, divisor: Size) -> Size:

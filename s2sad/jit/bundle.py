@@ -8,7 +8,7 @@ import importlib.resources
 from s2sad.backend.bundling import Library, import_block
 from s2sad.backend.modules import free_names
 
-_MODULES = ("native", "memory", "functions", "matrices", "searching")
+_MODULES = ("native", "memory", "functions", "products", "factors", "searching")
 """In an order in which each comes after what it imports."""
 _IMPORTS = "import math\nimport numpy as np\nfrom numba import carray"
 

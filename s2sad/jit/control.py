@@ -214,8 +214,7 @@ def _states(cx: Context, op: Op) -> list[list[_Place]]:
         for piece, dtype in zip(_pieces(cx, first), _dtypes(param), strict=True):
             buffer = cx.spare(piece, within=op)
             if buffer is None or buffer.dtype != dtype or buffer.storage in taken:
-                buffer = cx.compute(piece.converted(dtype), suggest(param)).whole
-            assert buffer is not None
+                buffer = cx.compute(piece.converted(dtype), suggest(param)).buffer
             buffer.depth += not buffer.shape
             taken.add(buffer.storage)
             axes = tuple(k for k, size in enumerate(piece.shape) if size == 0 or (param, k) in cx.resized)

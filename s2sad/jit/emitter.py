@@ -11,6 +11,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
 
 from s2sad.ir.types import DType
 from s2sad.jit.statements import ADD, SUM, Allocate, Call, Nest, Statement, Store, separated_axes
@@ -59,8 +60,8 @@ class Emitter:
         self.serials, self.lengths, self.equalities = entry.serials, entry.lengths, entry.equalities
         self.resized = entry.resized
         self.blocks: list[list[Statement]] = [[]]
-        self.known: list[dict[Term, Term]] = [{}]
-        """For each open block, the integers that it has computed and the conditions that it has checked."""
+        self.known: list[dict[Hashable, Any]] = [{}]
+        """For each open block, what it has computed or checked already."""
         self.floor = 0
         """The depth of the innermost branch, out of which no check may move."""
         self.magnitudes: dict[Term, int] = {}
@@ -87,6 +88,9 @@ class Emitter:
 
     def add(self, statement: Statement) -> None:
         self.blocks[-1].append(statement)
+
+    def recall(self, key: Hashable) -> Any:
+        return next((known[key] for known in self.known if key in known), None)
 
     # Buffers
 
@@ -146,9 +150,8 @@ class Emitter:
 
     def integer(self, term: Term, name: str, least: int | None = None) -> Size:
         """A variable that holds `term`, computed once and as far out as its arguments allow."""
-        for known in self.known:
-            if term in known:
-                return Size.of(known[term])
+        if (known := self.recall(term)) is not None:
+            return Size.of(known)
         depth = max(self.depth_of(term), self.floor)
         variable = Load(self.declare(name, I64))
         variable.buffer.depth = depth
@@ -178,7 +181,7 @@ class Emitter:
 
     def require(self, condition: Term) -> None:
         """Check a condition on integers, as far out as they allow."""
-        if not any(condition in known for known in self.known):
+        if self.recall(condition) is None:
             depth = max(self.depth_of(condition), self.floor)
             self.blocks[depth].append(Call("_require({0})", (condition,), guards=True))
             self.known[depth][condition] = condition

@@ -9,7 +9,7 @@ from s2sad.ir import types
 from s2sad.ir.graph import Block, Value
 from s2sad.ir.names import suggest
 from s2sad.ir.types import Form
-from s2sad.jit import fusion, inlining, matrices  # noqa: F401  (`matrices` adds its rules)
+from s2sad.jit import factors, fusion, inlining  # noqa: F401  (`factors` adds its rules)
 from s2sad.jit.context import Context, Lowered, Tape, check_type, dtype_of
 from s2sad.jit.control import Restart, lower_block
 from s2sad.jit.emitter import LONGEST_AXIS, Entry
@@ -102,8 +102,7 @@ class Kernel:
             return lowered.converted(dtype_of(value)) if isinstance(lowered, Array) else lowered
         buffer = lowered.whole
         if buffer is None or buffer.role is not Role.SCRATCH or buffer.dtype != dtype_of(value):
-            buffer = cx.compute(lowered.converted(dtype_of(value)), suggest(value)).whole
-        assert buffer is not None
+            buffer = cx.compute(lowered.converted(dtype_of(value)), suggest(value)).buffer
         if cx.lengths.issuperset(atom for size in buffer.shape for atom in size.atoms):
             buffer.role = Role.OUTPUT
         return Array.of(buffer)
@@ -179,8 +178,7 @@ class _Writer:
         if not isinstance(output, Array):
             return f"({''.join(self._hand_back('size', printer.expression(size)) + ', ' for size in output)})"
         if output.shape:
-            buffer = output.whole
-            assert buffer is not None
+            buffer = output.buffer
             name, shape = printer.name(buffer), printer.shape(buffer.shape)
             if buffer.role is not Role.OUTPUT:
                 return self._copy_out(wish, name, shape) + ".view(np.bool_)" * (buffer.dtype == FLAG)

@@ -15,7 +15,7 @@ from s2sad.jit.kernels import Kernel
 from s2sad.jit.partition import FACTORISATIONS, Partition, is_cubic
 from s2sad.optimize.dead import remove_dead
 
-_SMALL_FACTORISATION, _SMALL_PRODUCT = 24, 96
+_SMALL_FACTORISATION, _SMALL_PRODUCT = 400, 96
 """Up to these sizes of its arguments, a derivative runs faster as one kernel than with calls of NumPy."""
 
 
@@ -56,7 +56,7 @@ def lower(graph: Block, name: str, cache: bool = False) -> Lowered:
     if any(op.results or not _only_prints(op) for op in visible):
         loops = [op for op in host.walk() if op.primitive is LOOP]
         place = next(op.place for op in Block([], visible).walk() if _is_effect(op))
-        return Lowered(host, "", [(place, "compiled code does not print")] * bool(loops))
+        return Lowered(host, "", [(place, "compiled code neither prints nor draws random numbers")] * bool(loops))
     # Printing comes after the kernels of its sweep, so that none of them can fail when it has happened.
     turn = next((op for op in host.ops if op.primitive is TURN), None)
     count, printed = len(host.results), Block([], visible).free()

@@ -13,9 +13,7 @@ from s2sad.jit.terms import I64, ONE, Array, Buffer, Size, Unsupported, product
 def _buffer(cx: Context, array: Array, name: str) -> Buffer:
     if array.dtype.kind == "c":
         raise Unsupported("the order of complex numbers has no compiled form")
-    whole = array.whole or cx.compute(array, name).whole
-    assert whole is not None
-    return whole
+    return array.whole or cx.compute(array, name).buffer
 
 
 def searchsorted(cx: Context, op: Op) -> Array:

@@ -271,6 +271,12 @@ class Array(NamedTuple):
         entry = self.entry
         return entry.buffer if isinstance(entry, Load) and self == Array.of(entry.buffer) else None
 
+    @property
+    def buffer(self) -> Buffer:
+        """The buffer of an array that has been computed."""
+        assert self.whole is not None
+        return self.whole
+
     def at(self, *index: Size) -> Term:
         return evaluate(self.entry, index)
 

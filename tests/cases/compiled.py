@@ -162,6 +162,13 @@ def factorisations_in_a_loop(a, vectors):
     return total
 
 
+@case(normal(21, 21) / 4, normal(21, 11))
+def factorisations_in_blocks(a, b):
+    factor = np.linalg.cholesky(a @ a.T + np.eye(21) + np.triu(a, 1))
+    total = np.sum(np.linalg.solve(factor, b) ** 2) + np.sum(np.linalg.solve(a.T, b[:, 0]) * b[:, 1])
+    return total + np.sum(np.linalg.inv(a) @ b) + np.linalg.slogdet(a)[1] + np.linalg.det(a.T)
+
+
 @case(normal(6), normal(6, 6), 4)
 def library_call_between_sweeps(x, a, steps):
     for k in range(steps):

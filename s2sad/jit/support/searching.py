@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.jit.support.matrices import _called
+from s2sad.jit.support.native import _called
 
 
 @_called
