@@ -1,5 +1,7 @@
 """Functions that become one graph: each pass leaves it well formed, and the result is right."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from cases import simulations
@@ -140,3 +142,29 @@ def test_defaults_are_read_at_each_call():
     assert derivative(3.0) == 6.0
     power.__defaults__ = (3,)
     assert derivative(3.0) == 27.0
+
+
+def wander(x, rng, steps):
+    own = np.random.default_rng(3)
+    for _ in range(steps):
+        x = x * rng.normal(1.0, 0.1, size=x.shape) + own.uniform() * np.sin(x)
+    return np.sum(x**2)
+
+
+@pytest.mark.parametrize("options", [{}, {"checkpoint": True}, {"jit": True}])
+@pytest.mark.filterwarnings("ignore::s2sad.JitWarning")
+def test_random_numbers_are_drawn_once(options):
+    x, (mine, theirs) = simulations.P, (np.random.default_rng(0) for _ in range(2))
+    verify(graph_of(s2sad.grad(wander, **options), x, mine, 9))
+    value, gradient = s2sad.value_and_grad(wander, **options)(x, mine, 9)
+    assert value == pytest.approx(wander(x, theirs, 9)) and mine.random() == theirs.random()
+    truth = slope(lambda y: wander(y, np.random.default_rng(0), 9), x, direction(x), 1e-4)
+    np.testing.assert_allclose(gradient @ direction(x), truth, **CLOSE)
+
+
+def test_a_draw_with_active_parameters():
+    def f(scale):
+        return np.random.default_rng(0).normal(0.0, scale)
+
+    with contextlib.suppress(s2sad.DifferentiationError):
+        assert s2sad.grad(f)(2.0) == pytest.approx(f(1.0))

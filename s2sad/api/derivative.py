@@ -41,6 +41,8 @@ class Derivative(abc.ABC):
     _transform: ClassVar[str]
     """The name of the public function that makes this kind."""
     _title: ClassVar[str]
+    _single_run: ClassVar[bool] = False
+    """Its graph runs the function exactly once, so the function may draw random numbers."""
     _directed: ClassVar[bool] = False
     """Each differentiated argument is followed by a direction."""
     _followed = False
@@ -149,7 +151,10 @@ class Derivative(abc.ABC):
             call = self._locate(args, kwargs, default)
         except InterfaceError as error:
             raise NotStatic(str(error)) from None
-        return self._read(reader, me, primal, call)
+        draws, tree = reader.draws, self._read(reader, me, primal, call)
+        if reader.draws > draws and not self._single_run:
+            raise NotStatic("random draws")
+        return tree
 
     def _read(self, reader: Reader, me: Outside, primal: Any, call: Call) -> Any:
         return self._staged(reader, stage_call(reader, primal, call.args, call.kwargs, call.keys), call)

@@ -70,6 +70,7 @@ def require_real(staged: Staged) -> None:
 
 class ValueAndGrad(Derivative):
     _transform, _title = "value_and_grad", "Value and gradient"
+    _single_run = True
 
     def _reverse(self, staged: Staged, outputs: list[int]) -> Block:
         return modes.reverse(staged.graph, staged.inputs, outputs, checkpoint=self._options["checkpoint"])
@@ -111,6 +112,7 @@ class Grad(ValueAndGrad):
 
 class Jvp(Derivative):
     _transform, _title, _directed = "jvp", "Value and directional derivative", True
+    _single_run = True
 
     def _staged(self, reader: Reader, staged: Staged, call: Call) -> Any:
         require_real(staged)
@@ -132,6 +134,7 @@ def staged_directions(reader: Reader, staged: Staged, call: Call) -> list[Value]
 
 class Vjp(Derivative):
     _transform, _title = "vjp", "Value and pullback"
+    _single_run = True
 
     def _stage(self, reader: Reader, me: Outside, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         raise NotStatic("a pullback inside a function that is being differentiated")

@@ -21,6 +21,7 @@ MODES = ("forward-over-reverse", "reverse-over-forward", "reverse-over-reverse")
 
 class Hvp(Derivative):
     _transform, _title, _directed = "hvp", "Hessian-vector product", True
+    _single_run = True
 
     def _staged(self, reader: Reader, staged: Staged, call: Call) -> Any:
         if not isinstance(staged.result, Value) or not staged.outputs:

@@ -210,6 +210,15 @@ class Inputs:
         self.inputs[value] = Input(value, outside.variable, outside.source, outside.object)
         return Ref(Cell(value, outside.variable)) if value.mutable else value
 
+    def opaque(self, outside: Outside) -> Value:
+        """An object that the derivative only hands on."""
+        key = f"opaque {outside.variable}"
+        if key not in self.loaded:
+            value = self.loaded[key] = Value(types.OPAQUE, outside.name, True)
+            self.inputs[value] = Input(value, outside.variable, outside.source, outside.object)
+        found: Value = self.loaded[key]
+        return found
+
     def concrete(self, value: Any) -> Any:
         """An int of the arguments, or a size of theirs, as a constant; anything else as it is."""
         if not isinstance(value, Value) or value.mutable or value.number.kind not in "iu":

@@ -13,6 +13,7 @@ import numpy as np
 from s2sad.errors import NotStatic
 from s2sad.frontend import lists
 from s2sad.frontend.arrays import length_of, subscript
+from s2sad.frontend.effects import check
 from s2sad.frontend.inputs import LONGEST
 from s2sad.frontend.reader import Reader, builtin, describe, is_constant
 from s2sad.frontend.regions import Optional, Thunk, count_of, loop
@@ -165,9 +166,13 @@ def _zip(reader: Reader, *iterables: Any, strict: Any = False) -> Once:
         return once(reader, Span(0, len(rows), 1, row) if spans else rows)
     counts = [count_of(reader, span) for span in spans]
     extents = {count.number.extent or count if isinstance(count, Value) else count for count in counts}
-    if strict is not False and len(extents) > 1:
-        raise NotStatic("a strict zip of lengths that are known only at run time")
-    count = counts[0] if len(extents) == 1 else reader.call(min, *counts)
+    if static(strict) and len(extents) > 1:
+        lengths = [reader.call(max, count, 0) for count in counts]
+        for length in lengths[1:]:
+            check(
+                reader, reader.call(operator.eq, length, lengths[0]), ValueError, "zip() of unequal lengths"
+            )
+    count = counts[0] if len(extents) == 1 or strict else reader.call(min, *counts)
     return once(reader, Span(0, count, 1, lambda k: tuple(_nth(reader, span, k) for span in spans)))
 
 

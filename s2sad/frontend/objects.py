@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from s2sad.errors import NotStatic
-from s2sad.frontend import arrays, effects, lists
+from s2sad.frontend import arrays, draws, effects, lists
 from s2sad.frontend.inputs import is_library
 from s2sad.frontend.iteration import items_of, once
 from s2sad.frontend.reader import Reader, callee, describe, is_constant
@@ -133,6 +133,8 @@ def get_attribute(reader: Reader, whole: Any, name: str) -> Any:
     kind = kind_of(whole)
     if isinstance(whole, (Ref, Value)):
         return arrays.attribute(reader, whole, name)
+    if kind in (np.random.Generator, draws.Draws):
+        return draws.method_of(reader, whole, name)
     if kind in (list, dict, tuple):
         return Method(whole, name)
     if isinstance(whole, str) and name == "format":

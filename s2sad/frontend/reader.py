@@ -63,6 +63,7 @@ class Reader:
         self.frames: list[Frame] = []
         self.regions = 0
         self.steps = 0
+        self.draws = 0
         self.ignored: set[str] = set()
         """The floating-point errors that `np.errstate` silences anywhere."""
 

@@ -27,6 +27,9 @@ POP = Primitive("pop", "_0.pop()", effect=True, memory=Memory.VIEW)
 STATEMENT = Primitive("statement", lambda op: op.attrs["source"], constant=True, effect=True)
 """A `print`, a `raise` or the like, as written. It neither keeps nor changes its operands."""
 
+DRAW = Primitive("draw", lambda op: op.attrs["source"], effect=True)
+"""The user's own random numbers. It has no tangent rule, so active parameters send it to the linker."""
+
 TURN = Primitive("turn", effect=True, constant=True)
 """Marks where the forward sweep ends, in a graph whose reverse sweep will be called separately."""
 
@@ -71,4 +74,4 @@ def flows(op: Op) -> Iterator[tuple[Value, Value]]:
 
 def has_effects(block: Block) -> bool:
     """Whether running `block` can be seen from outside, other than by an exception."""
-    return any(op.primitive is STATEMENT and not op.attrs["raises"] for op in block.walk())
+    return any(op.primitive in (STATEMENT, DRAW) and not op.attrs.get("raises") for op in block.walk())

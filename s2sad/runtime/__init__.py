@@ -22,7 +22,7 @@ from s2sad.runtime.arguments import (  # noqa: F401
 
 def unbroadcast(adjoint: Any, shape: Any) -> Any:
     """Sum `adjoint` over the axes along which an array of this shape was broadcast."""
-    wide = np.shape(adjoint)
+    wide = adjoint.shape if isinstance(adjoint, np.ndarray) else ()
     if wide == shape:
         return adjoint
     if not shape:
@@ -164,6 +164,8 @@ def singular_triples(a: Any, distinct: bool) -> Any:
 def cofactors(a: Any) -> Any:
     """The cofactor matrix, which is the gradient of the determinant, of singular matrices too."""
     determinant = np.linalg.det(a)
+    if a.ndim == 2 and a.size and abs(determinant) > 1e-10 * np.vdot(a, a).real ** (len(a) / 2):
+        return determinant * np.linalg.inv(a).T
     if np.all(np.abs(determinant) > 1e-10 * np.prod(np.linalg.norm(a, axis=-1), axis=-1)):
         return determinant[..., None, None] * np.swapaxes(np.linalg.inv(a), -1, -2)
     if not np.all(np.isfinite(a)):

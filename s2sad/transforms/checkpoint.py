@@ -13,7 +13,7 @@ import numpy as np
 
 from s2sad.ir import types
 from s2sad.ir.builder import Copier, add_op, building, cursor
-from s2sad.ir.control import IF, LOOP, POP, PUSH, RANGE, STATEMENT, carried, has_effects, is_counted
+from s2sad.ir.control import DRAW, IF, LOOP, POP, PUSH, RANGE, STATEMENT, carried, has_effects, is_counted
 from s2sad.ir.graph import Block, Const, Op, Origin, Value, apply, is_const
 from s2sad.ir.types import INT, Number
 from s2sad.transforms.noise import NOISE
@@ -43,7 +43,7 @@ def _steps_arrays(loop: Op) -> bool:
 
 def _can_repeat(loop: Op) -> bool:
     tapes = any(isinstance(value.type, types.Tape) for region in loop.regions for value in region.free())
-    draws = any(op.primitive is NOISE for region in loop.regions for op in region.walk())
+    draws = any(op.primitive in (DRAW, NOISE) for region in loop.regions for op in region.walk())
     return not (tapes or draws) and not loop.attrs.get("reverse") and not any(map(has_effects, loop.regions[1:]))
 
 
