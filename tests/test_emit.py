@@ -77,6 +77,20 @@ def test_a_loop_with_writes_runs_without_s2sad(shell, flags):
     np.testing.assert_allclose(list(map(float, printed.split())), [*rod_derivatives(0.2), *U])
 
 
+def test_each_transform_that_gives_a_whole_derivative(shell):
+    names = "value_and_grad", "jacobian", "hessian", "hessian_diagonal", "hessian_factors", "subgrad"
+    flags = [word for name in names for word in ("--transform", name)]
+    module = shell.emit("model.py:loss", "--arg", "x=f64[:]", "--arg", "y=f64[:]", *flags)
+    lint("derivatives.py")
+    gradient, diagonal = 3 * SCALE * X**2 * Y, 6 * SCALE * X * Y
+    for found in (module.loss_value_and_grad(X, Y)[1], module.loss_jacobian(X, Y), module.loss_subgrad(X, Y)):
+        np.testing.assert_allclose(found, gradient)
+    np.testing.assert_allclose(module.loss_hessian(X, Y), np.diag(diagonal))
+    np.testing.assert_allclose(module.loss_hessian_diagonal(X, Y), diagonal)
+    a, b = module.loss_hessian_factors(X, Y)
+    assert a.shape == b.shape == (1, 3)
+
+
 def test_format_1_still_runs(monkeypatch):
     monkeypatch.setitem(sys.modules, "rod", rod)
     module = runpy.run_path(str(STORED / "format_1.py"))

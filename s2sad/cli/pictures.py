@@ -24,7 +24,7 @@ def picture(dot: str, form: str) -> bytes:
         raise Failure(f"Graphviz failed: {error.stderr.decode(errors='replace').strip()}") from None
     if content is None:
         raise Failure(
-            f"A .{form} file needs Graphviz, whose `dot` is not on the PATH. Install it, or write a .dot file."
+            f"A .{form} file needs Graphviz: `dot` is not on the PATH. Install it, or write a .dot file."
         )
     if form == "png":
         chunk = b"tEXtComment\0" + DOT_MARK.encode()
