@@ -117,6 +117,15 @@ def test_kinds_of_function(function):
     assert is_the_cube(function)
 
 
+def test_a_closure_that_a_derivative_hands_out():
+    def function(x):
+        return x * x, lambda y: y**3 / x
+
+    closure = s2sad.grad(function, has_aux=True)(1.0)[1]
+    assert closure(2.0) == 8
+    assert is_the_cube(closure) and is_the_cube(lambda y: closure(y))
+
+
 GAIN = 2.0
 shape = math.sin
 

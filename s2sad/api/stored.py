@@ -18,6 +18,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from s2sad import cache
+from s2sad.activity.hooks import is_rewritten
 from s2sad.api.plans import Plan, always_link
 from s2sad.frontend.inputs import is_library
 from s2sad.registry import revision
@@ -32,7 +33,7 @@ def _digest(code: CodeType) -> bytes:
 
 def adopt(constants: dict[str, Any], name: str, code: CodeType) -> bool:
     """Whether `code` is what the constant `name` is the digest of. If so, the guard knows it from now on."""
-    if constants[name] != _digest(code):
+    if is_rewritten(code) or constants[name] != _digest(code):
         return False
     constants[name] = code
     return True
@@ -61,6 +62,8 @@ class _Unpickler(pickle.Unpickler):
 def _key(derivative: Any, args: tuple[Any, ...]) -> str | None:
     root = derivative._root
     if not cache.enabled() or always_link() or revision[0] or not isinstance(root, FunctionType):
+        return None
+    if is_rewritten(root.__code__):  # a closure that linked code made, which holds the hooks
         return None
     kinds = [(type(arg).__name__, str(getattr(arg, "dtype", ""))) for arg in args if is_library(type(arg))]
     libraries = [getattr(sys.modules.get(name), "__version__", "") for name in ("scipy",)]
