@@ -1,8 +1,8 @@
 """Fit a logistic regression by summing gradients over shards of data, on a Dask cluster."""
 
 import numpy as np
-from common import panels, parse_options, save
 from dask.distributed import Client, LocalCluster
+from running import panels, parse_options, save
 from scipy.optimize import minimize
 
 from s2sad import value_and_grad

@@ -1,7 +1,7 @@
 """Recover the diffusivity at every point of a plate from noisy pictures of its temperature."""
 
 import numpy as np
-from common import panels, parse_options, save
+from running import panels, parse_options, save
 from scipy.optimize import minimize
 
 from s2sad import value_and_grad

@@ -1,7 +1,7 @@
 """Tune the settings of a camera's image pipeline until a raw picture looks like a reference."""
 
 import numpy as np
-from common import panels, parse_options, save
+from running import panels, parse_options, save
 from scipy.optimize import minimize
 
 from s2sad import value_and_grad

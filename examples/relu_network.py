@@ -1,7 +1,7 @@
 """Train a ReLU network to read digits. Then differentiate by its input, to find a picture that fools it."""
 
 import numpy as np
-from common import adam, panels, parse_options, save
+from running import adam, panels, parse_options, save
 
 from s2sad import grad
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from common import adam, panels, parse_options, save
+from running import adam, panels, parse_options, save
 
 from s2sad import grad
 
