@@ -6,6 +6,7 @@
 """
 
 from s2sad.api import display as _display  # noqa: F401
+from s2sad.api import inline as _inline  # noqa: F401  (it teaches the front end the transforms)
 from s2sad.api.checking import check_grads
 from s2sad.api.curvature import hessian_diagonal, hessian_factors
 from s2sad.api.custom import jvp_rule, vjp_rule

@@ -194,3 +194,46 @@ def test_the_users_own_error_shows_a_line_and_changes_nothing(tier):
 def test_importing_loads_neither_scipy_nor_numba():
     code = "import sys, s2sad; s2sad.grad(abs)(1.0); print({'scipy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+DATA = np.array([np.nan, 1.0, 1.0])
+
+
+def overwritten(x):
+    errors = (x - DATA) ** 2
+    errors[0] = 0.0
+    return errors.sum()
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: np.sum(((x - DATA) ** 2)[~np.isnan(DATA)]),
+        lambda x: np.sum(((x - DATA) ** 2)[1:]),
+        lambda x: np.sum(((x - DATA) ** 2)[[1, 2]]),
+        overwritten,
+    ],
+)
+def test_missing_data_that_is_left_out_adds_nothing(f):
+    assert grad(f)(np.array([0.5, 1.0, 2.0])).tolist() == [0, 0, 2]
+
+
+def test_a_derivative_made_inside_a_function(tier):
+    def f(x):
+        return x * grad(lambda y: x * y**3)(x) + hvp(line)(x, x) + grad(grad(math.exp))(x)
+
+    assert grad(f)(2.0) == pytest.approx(96 + 4 + math.exp(2))
+    assert "s2sad.grad" not in s2sad.source(grad(f), 2.0)
+
+
+def test_each_derivative_warns_once_where_jit_gives_up():
+    def f(x):
+        try:
+            return x * x
+        except ValueError:
+            return 0.0
+
+    for derivative in (grad(f, jit=True), grad(f, jit=True)):
+        with pytest.warns(s2sad.JitWarning) as caught:
+            assert (derivative(1.0), derivative(2), derivative(3.0)) == (2, 4, 6)
+        assert [warning.filename for warning in caught] == [__file__]

@@ -71,6 +71,7 @@ class Derivative(abc.ABC):
             tuple((p.name, p.kind) for p in self.__signature__.parameters.values()),
             is_plain(primal),
         )
+        self._warned: set[str] = set()
         self._entries = dispatch.entries_for(self)
         self._recursive = _names_itself(self._root)
 

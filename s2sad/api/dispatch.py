@@ -6,6 +6,7 @@ import contextlib
 import functools
 import gc
 import importlib
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from s2sad.api import pullbacks, stored
-from s2sad.api.plans import LINK, Plan, always_link, make_plan
+from s2sad.api.plans import Plan, always_link, make_plan
 from s2sad.backend.modules import load
 from s2sad.dynamic import link
 from s2sad.errors import JitWarning
@@ -63,7 +64,7 @@ def first_call(derivative: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -
             if plan is None:
                 stored.store_plan(derivative, args, plan := make_plan(derivative, args, kwargs))
             entry = _entry(plan)
-            _load(plan, entry.__globals__, derivative.__name__)
+            _load(plan, entry.__globals__)
             entries[:] = [entry, *entries[:_MOST_ENTRIES]]
     result = entry(derivative, args, kwargs)
     return derivative._link(args, kwargs) if result is MISS else result
@@ -88,11 +89,15 @@ def _accepts(entry: Entry, derivative: Any, args: tuple[Any, ...], kwargs: dict[
 def _entry(plan: Plan) -> Entry:
     guard = ["try:", *(f"    {line}" for line in plan.guard), "except Exception:", "    return MISS"]
     lines = ["def enter(derivative, args, kwargs, only_guard=False):", *guard, "if only_guard: return"]
-    entry: Entry = load("\n    ".join(lines + plan.body) + "\n", "guard", _SHARED | plan.constants)["enter"]
+    if plan.warning:
+        message = f"runs {'in part ' * bool(plan.fast)}as plain Python: {plan.warning}"
+        lines.append(f"warn(derivative, {message!r})")
+    scope = _SHARED | plan.constants | {"warn": _warn}
+    entry: Entry = load("\n    ".join(lines + plan.body) + "\n", "guard", scope)["enter"]
     return entry
 
 
-def _load(plan: Plan, scope: dict[str, Any], name: str) -> None:
+def _load(plan: Plan, scope: dict[str, Any]) -> None:
     """Give an entry, whose globals are `scope`, the functions that it calls."""
     if plan.plain:
         scope["plain"] = load(plan.plain, plan.name, plan.namespace)[plan.name]
@@ -100,20 +105,24 @@ def _load(plan: Plan, scope: dict[str, Any], name: str) -> None:
         from s2sad.jit.caching import load_kernels
 
         module = load_kernels(plan.fast, plan.name, plan.namespace)
-        scope["fast"], scope["failed"] = module[plan.name], functools.partial(_failed, scope, name)
-    if plan.warning:
-        whole = plan.body == [LINK] or not plan.fast
-        warnings.warn(
-            f"{name} runs {'as' if whole else 'in part as'} plain Python: {plan.warning}", JitWarning, 4
-        )
+        scope["fast"], scope["failed"] = module[plan.name], functools.partial(_failed, scope)
 
 
-def _failed(scope: dict[str, Any], name: str, error: Exception) -> None:
+def _warn(derivative: Any, message: str) -> None:
+    """Once for each derivative and cause."""
+    if message not in derivative._warned:
+        derivative._warned.add(message)
+        frame, depth = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith(("s2sad.", "s2sad_")):
+            frame, depth = frame.f_back, depth + 1
+        warnings.warn(f"{derivative.__name__} {message}", JitWarning, depth)
+
+
+def _failed(scope: dict[str, Any], derivative: Any, error: Exception) -> None:
     """A kernel has raised. If Numba could not compile it, there is no use in asking again."""
-    if type(error).__module__.startswith(("numba", "llvmlite")) and scope["fast"] is not _declined:
-        scope["fast"] = _declined
-        cause = " ".join(str(error).split())[:300]
-        warnings.warn(f"{name} runs as plain Python, since Numba refused it: {cause}", JitWarning, 4)
+    if type(error).__module__.startswith(("numba", "llvmlite")):
+        scope["fast"], cause = _declined, " ".join(str(error).split())[:300]
+        _warn(derivative, f"runs as plain Python, since Numba refused it: {cause}")
 
 
 def _declined(*args: Any, **kwargs: Any) -> Any:

@@ -92,7 +92,12 @@ def _calls(program: Program, fast: bool, inputs: Inputs) -> list[str]:
     if len(program.functions) > 1:
         compiled = f"with_pullback({compiled}, postponed(plain, {program.call}))"
         plain = f"with_pullback({plain})"
-    lines = ["try:", f"    return {compiled}", "except Exception as error:", "    failed(error)"] * fast
+    lines = [
+        "try:",
+        f"    return {compiled}",
+        "except Exception as error:",
+        "    failed(derivative, error)",
+    ] * fast
     if program.effects:
         return [*lines, f"return {plain}"]
     # The linker takes over after a lost bet, and where Python's floats raise at an infinite slope.

@@ -14,9 +14,9 @@ from s2sad.errors import Location, NotStatic
 from s2sad.frontend.inputs import Inputs
 from s2sad.frontend.scopes import Frame
 from s2sad.frontend.state import State
-from s2sad.frontend.values import Box, Outside, Ref, Rows, same_kind
+from s2sad.frontend.values import Abstract, Box, Outside, Ref, Rows, same_kind
 from s2sad.ir.builder import cursor
-from s2sad.ir.graph import Block
+from s2sad.ir.graph import Block, Value
 from s2sad.rules.indexing import read
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -142,7 +142,7 @@ class Reader:
             return [self.lowered(self.inputs.item(value, k), holders) for k in self.inputs.keys(value)]
         if isinstance(value, slice):
             return slice(*self.lowered((value.start, value.stop, value.step)))
-        if type(value).__module__.startswith("s2sad.frontend"):
+        if not isinstance(value, Value) and not is_constant(value):
             raise NotStatic(f"{describe(value)} where a number or an array is needed")
         return value
 
@@ -160,4 +160,6 @@ def is_constant(value: Any) -> bool:
         return all(map(is_constant, value))
     if isinstance(value, slice):
         return is_constant((value.start, value.stop, value.step))
-    return not type(value).__module__.startswith(("s2sad.frontend", "s2sad.ir"))
+    return not isinstance(value, (Abstract, Value)) and not type(value).__module__.startswith(
+        "s2sad.frontend"
+    )

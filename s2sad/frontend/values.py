@@ -17,6 +17,10 @@ from s2sad.ir.types import symbol
 _serials = itertools.count()
 
 
+class Abstract:
+    """Marks a class of abstract values that is defined outside this package."""
+
+
 class Cell:
     """One array, list, dict or object."""
 

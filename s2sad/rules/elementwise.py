@@ -240,6 +240,8 @@ def power_by_base(d: Any, x: Any, y: Any, _: Any) -> Any:
     if isinstance(y, Const):
         return None if y.value == 0 else d * (y.value * x ** (y.value - 1))
     # At 0 ** 0 the exponent stays 0, so that the slope is 0 and not 0 * inf.
+    if y.number.kind in "iu":
+        return d * (y * x ** (y - np.not_equal(y, 0)))
     return d * (y * x ** (y - (np.not_equal(y, 0) | np.not_equal(x, 0))))
 
 

@@ -10,9 +10,9 @@ from collections import defaultdict
 
 from s2sad import runtime
 from s2sad.ir.control import IF, flows
-from s2sad.ir.graph import Block, Const, Op, Origin, Value, is_const
+from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Value, is_const
 from s2sad.rules.elementwise import DIVIDE, MULTIPLY, OVER, TIMES, WHERE
-from s2sad.rules.indexing import WRITE
+from s2sad.rules.indexing import WRITE, Item, has
 from s2sad.rules.shapes import FILLED
 from s2sad.transforms.activity import edges, reachable, varied
 
@@ -25,6 +25,14 @@ def is_selection(op: Op) -> bool:
     return op.primitive is TIMES or op.primitive is WHERE and any(is_const(v, 0) for v in op.operands[1:])
 
 
+def _is_mask(op: Op) -> bool:
+    return (
+        is_selection(op)
+        if op.primitive is WHERE
+        else op.primitive.memory is Memory.UPDATE and has(op, Item.MASK)
+    )
+
+
 def guard(graph: Block, seeds: list[Value], masked: bool = False) -> None:
     """Guard the products and quotients of what is linear in `seeds`, which may be `masked` by a selection."""
     derivatives = varied(graph, seeds)
@@ -32,9 +40,15 @@ def guard(graph: Block, seeds: list[Value], masked: bool = False) -> None:
     for source, target in edges(graph):
         after[source].append(target)
     ops = [op for op in graph.walk() if not derivatives.isdisjoint(op.results)]
-    selected = seeds * masked + [op.result for op in ops if op.primitive is WHERE and is_selection(op)]
+    selected = seeds * masked + [op.result for op in ops if _is_mask(op)]
     sparse = [seed for seed in seeds if seed.mutable] + [value for op in ops for value in _zeroed(op)]
     strong, weak = (reachable(sources, after, derivatives.__contains__) for sources in (selected, sparse))
+    # Data often holds NaN where a slice, a mask or a write leaves it out. Sums and products fill the zeros in.
+    parts = [
+        op.result for op in graph.ops if op.primitive.memory is Memory.UPDATE and _leaves_out(op, derivatives)
+    ]
+    dense = {op.result for op in ops if op.primitive.name in ("sum", "product")}
+    strong |= reachable(parts, after, (derivatives.intersection(graph.defined()) - dense).__contains__)
     for op in ops:
         if op.origin is Origin.USER or op.primitive not in (MULTIPLY, DIVIDE):
             continue
@@ -45,6 +59,12 @@ def guard(graph: Block, seeds: list[Value], masked: bool = False) -> None:
         if linear in strong or (linear in weak and _is_risky(op, factor)):
             made, via = (TIMES, runtime.times) if op.primitive is MULTIPLY else (OVER, runtime.over)
             op.primitive, op.attrs = made, {"via": via}
+
+
+def _leaves_out(update: Op, derivatives: set[Value]) -> bool:
+    array, part = update.operands[:2]
+    zeros = update.primitive is WRITE or (array.made_by(FILLED) is not None and part.mutable)
+    return zeros and update.result in derivatives
 
 
 def _zeroed(op: Op) -> list[Value]:
