@@ -168,3 +168,22 @@ def test_a_draw_with_active_parameters():
 
     with contextlib.suppress(s2sad.DifferentiationError):
         assert s2sad.grad(f)(2.0) == pytest.approx(f(1.0))
+
+
+def by_cofactors(a):
+    if len(a) == 1:
+        return a[0, 0]
+    minors = [np.concatenate((a[1:, :j], a[1:, j + 1 :]), axis=1) for j in range(len(a))]
+    return sum((-1) ** j * a[0, j] * by_cofactors(minor) for j, minor in enumerate(minors))
+
+
+def test_a_short_recursion_is_written_out_for_each_size():
+    derivative = s2sad.grad(by_cofactors)
+    for n in (3, 2, 6):
+        a = np.random.default_rng(n).normal(size=(n, n))
+        np.testing.assert_allclose(derivative(a), np.linalg.det(a) * np.linalg.inv(a).T, **CLOSE)
+    namespace = {}
+    exec(s2sad.source(derivative, np.eye(3)), namespace)
+    np.testing.assert_allclose(namespace["by_cofactors_grad"](2 * np.eye(3)), 4 * np.eye(3))
+    with pytest.raises(ValueError, match="shape"):
+        namespace["by_cofactors_grad"](np.eye(4))

@@ -134,6 +134,21 @@ def _load_arguments(
 
 def translate(derivative: Any, inputs: Inputs, args: Sequence[Any], kwargs: dict[str, Any]) -> Program:
     """The program for calls like this one. The guard collects in `inputs`, also if it raises `NotStatic`."""
+    try:
+        return _translate(derivative, inputs, args, kwargs)
+    except NotStatic as error:
+        if not inputs.recursive or inputs.abstract:
+            raise
+        general = len(inputs.lines)
+        inputs.restart_exact()
+        try:
+            return _translate(derivative, inputs, args, kwargs)
+        except NotStatic:
+            del inputs.lines[general:]  # the linker then takes all sizes, and none is tried again
+            raise error from None
+
+
+def _translate(derivative: Any, inputs: Inputs, args: Sequence[Any], kwargs: dict[str, Any]) -> Program:
     inputs.require(
         f"len(args) == {len(args)} and " + (f"list(kwargs) == {list(kwargs)!r}" if kwargs else "not kwargs")
     )

@@ -49,6 +49,7 @@ def _inline(
     node = frame.node
     callers = [caller for caller in reader.frames if caller.node is node]
     if len(reader.frames) > _DEEPEST or (len(callers) > 1 and callers[0].regions < reader.regions):
+        reader.inputs.recursive = True
         raise NotStatic("recursion to a depth that is known only at run time")
     signature = signature_of(node)
     try:

@@ -71,6 +71,10 @@ class Inputs:
         """The graph raises `ValueError` where a power of Python's floats would be complex."""
         self.followed = False
         """Any float may carry derivatives for the linker, so none is folded, or copied by the guard."""
+        self.recursive = False
+        """A recursion was met whose depth is not known."""
+        self.exact = False
+        """Ints and sizes are taken as constants, so that such a recursion can be written out."""
         self.classes: dict[str, type] = {}
         """The user's classes that the generated code names."""
         self.lines: list[str] = []
@@ -80,6 +84,10 @@ class Inputs:
         self.sizes: dict[Any, tuple[str, int]] = {}
         self.assumed: dict[str, Any] = {}
         """The constants that the derivative can reach through its parameters, and so can check itself."""
+
+    def restart_exact(self) -> None:
+        """Forget what was loaded. The guard keeps its lines, which led here."""
+        self.exact, self.loaded, self.inputs, self.sizes = True, {}, {}, {}
 
     def constant(self, thing: Any) -> str:
         """The guard's name for `thing`."""
@@ -191,7 +199,7 @@ class Inputs:
         for axis, size in enumerate(thing.shape):
             expression = f"{variable}.shape[{axis}]"
             twin = next((dim for dim, known in self.sizes.items() if known[1] == size), None)
-            if self.by_shape and 1 <= size <= (_SHORT_AXIS if thing.ndim > 1 else 1):
+            if self.exact or (self.by_shape and 1 <= size <= (_SHORT_AXIS if thing.ndim > 1 else 1)):
                 self.require(f"{expression} == {size}")
                 dims.append(size)
             elif self.by_shape and twin:
@@ -202,13 +210,17 @@ class Inputs:
                 self.sizes[dims[-1]] = expression, size
                 if self.by_shape:
                     self.require(f"{expression} != 1")
+        if self.exact and outside.source:
+            self.assumed[f"{outside.source}.shape"] = thing.shape
         return types.array(thing.dtype, tuple(dims))
 
-    def parameter(self, outside: Outside, number: Number) -> Value | Ref:
+    def parameter(self, outside: Outside, number: Number) -> Any:
         name = outside.name if outside.name.isidentifier() else "item"
         value = Value(number, name, pinned=not outside.source.endswith("]"))
         self.inputs[value] = Input(value, outside.variable, outside.source, outside.object)
-        return Ref(Cell(value, outside.variable)) if value.mutable else value
+        if value.mutable:
+            return Ref(Cell(value, outside.variable))
+        return self.concrete(value) if self.exact and type(outside.object) is int else value
 
     def opaque(self, outside: Outside) -> Value:
         """An object that the derivative only hands on."""

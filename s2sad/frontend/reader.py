@@ -30,6 +30,8 @@ BUILTINS: dict[int, Callable[..., Any]] = {}
 
 _BUDGET = 400_000
 """How many nodes may be read, since unrolling and inlining can grow without bound."""
+_EXACT_BUDGET = 5_000
+"""The same, for code that serves one size alone."""
 
 
 def _register(table: dict[Any, Any], keys: Any) -> Callable[[F], F]:
@@ -97,7 +99,7 @@ class Reader:
 
     def read(self, node: Any, *more: Any) -> Any:
         self.steps += 1
-        if self.steps > _BUDGET:
+        if self.steps > (_EXACT_BUDGET if self.inputs.exact else _BUDGET):
             raise TooLarge
         try:
             if type(node) not in SYNTAX:

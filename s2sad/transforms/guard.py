@@ -43,7 +43,7 @@ def guard(graph: Block, seeds: list[Value], masked: bool = False) -> None:
     selected = seeds * masked + [op.result for op in ops if _is_mask(op)]
     sparse = [seed for seed in seeds if seed.mutable] + [value for op in ops for value in _zeroed(op)]
     strong, weak = (reachable(sources, after, derivatives.__contains__) for sources in (selected, sparse))
-    # Data often holds NaN where a slice, a mask or a write leaves it out. Sums and products fill the zeros in.
+    # Data often holds NaN where a slice or a write leaves it out. Sums and products fill the zeros in.
     parts = [
         op.result for op in graph.ops if op.primitive.memory is Memory.UPDATE and _leaves_out(op, derivatives)
     ]
