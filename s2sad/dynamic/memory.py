@@ -66,7 +66,7 @@ def store(array: Array, index: Any, value: Any) -> None:
     """`array[index] = value`."""
     if state.level is not None and array.dtype.hasobject and is_active(value):
         value = _objects(array, index, value)
-    elif state.level is not None and not is_plain(value):
+    elif state.level is not None and not is_plain(value) and not array.dtype.hasobject:
         value = as_array(value, array.dtype)
     np.ndarray.__setitem__(array, index, value)
     if array.dtype.kind in "fc":

@@ -26,10 +26,10 @@ _SVDResult: Any = type(np.linalg.svd([[1.0]]))
 
 
 def _matrix(a: Any) -> Value:
-    a = as_array(a)
-    if len(a.sizes) < 2 or a.number.kind != "f":
+    matrices = as_array(a)
+    if len(matrices.sizes) < 2 or matrices.number.kind != "f":
         raise NotStatic("the spectrum of anything but real matrices")
-    return a
+    return matrices
 
 
 def _flipped(a: Value) -> Value:

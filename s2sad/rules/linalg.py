@@ -41,10 +41,10 @@ def _half_triangle(a: Value) -> Value:
 
 
 def _square(a: Any) -> Value:
-    a = as_array(a)
-    if len(a.sizes) < 2:
+    matrices = as_array(a)
+    if len(matrices.sizes) < 2:
         raise NotStatic("linear algebra on an array of rank below 2")
-    return a
+    return matrices
 
 
 def _dtype(*values: Value) -> Any:

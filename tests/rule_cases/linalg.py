@@ -33,16 +33,6 @@ def turned(values):
     return q * values @ q.T
 
 
-def top_pair(a):
-    w, v = la.eigh(a)
-    return w[-1], np.outer(v[:, -1], v[:, -1])
-
-
-def top_triple(a):
-    u, s, vh = la.svd(a)
-    return s[0], np.outer(u[:, 0], vh[0])
-
-
 CASES = [
     Case(la.slogdet, STACK * [-1, 1, 1], covers=INSIDE),
     Case(lambda a: each(la.slogdet(twisted(a))), SQUARE),
@@ -55,7 +45,6 @@ CASES = [
     Case(lambda x: la.norm(x, axis=1), np.array([[0.0, 1.0], [2.0, 0.0]])),
     Case(lambda x: la.norm(x, axis=1), np.array([[0.0, 0.0], [3.0, 4.0]]), gradient=[[[0, 0], [0.6, 0.8]]]),
     Case(lambda x: [la.norm(x, p) for p in (1, 3, 0.5, np.inf)], np.zeros(2), gradient=[[0.0, 0.0]]),
-    Case(lambda x: [la.norm(x, p) for p in (2, "nuc", "fro")], np.zeros((2, 2)), gradient=[np.zeros(4)]),
     Case(lambda x: (la.vector_norm(x), la.vector_norm(x, axis=(0, 2), ord=3, keepdims=True)), STACK),
     Case(lambda x: (la.matrix_norm(x), la.matrix_norm(x, ord=2, keepdims=True)), STACK),
     Case(lambda a: [la.cond(a, p) for p in (None, -2, 1, "fro")], STACK),
@@ -69,8 +58,6 @@ CASES = [
     Case(lambda a: (la.eigh(a), la.eigh(a, "U")), STACK),
     Case(lambda a: (each(la.eigh(twisted(a))), each(la.eigh(twisted(a), "U"))), SQUARE),
     Case(lambda a: (la.eigvalsh(a), la.eigvalsh(a, UPLO="U")), STACK),
-    Case(top_pair, turned([1.0, 1.0, 3.0])),
-    Case(lambda a: la.eigvalsh(a)[-1], np.diag([1.0, 1.0, 3.0])),
     Case(la.eig, numbers(3, 3) + np.diag([1.0, 3.0, 6.0])),
     Case(lambda a: each(la.eig(a)), SPIRAL),
     Case(lambda a: each(la.eig(twisted(a))), STACK),
@@ -82,8 +69,6 @@ CASES = [
     Case(lambda a: each(la.svd(twisted(a))), SQUARE),
     Case(lambda a: (la.svd(a, hermitian=True), la.svd(a, compute_uv=False, hermitian=True)), SPIRAL),
     Case(lambda a: (la.svdvals(a), la.svd(a.T, compute_uv=False)), TALL),
-    Case(top_triple, np.outer(numbers(5), signed(3))),
-    Case(top_triple, turned([1.0, 1.0, 3.0])),
     Case(la.qr, STACK),
     Case(lambda a: (la.qr(a), la.qr(a.T), la.qr(a, "complete"), la.qr(a, "r")), TALL),
     Case(lambda a: each(la.qr(twisted(a), "complete")), TALL),

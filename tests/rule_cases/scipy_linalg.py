@@ -30,6 +30,7 @@ CASES = [
     Case(lambda a, b: each([la.solve(twisted(a), b, assume_a=k) for k in ("sym", "her")]), SQUARE, VECTOR),
     Case(lambda a: (la.inv(a), la.inv(a, assume_a="pos", lower=True), la.inv(a, assume_a="sym")), STACK),
     Case(la.det, STACK),
+    Case(la.norm, np.array([3e200, -4e200]), gradient=[[0.6, -0.8]]),
     Case(lambda a: (la.norm(a), la.norm(a[0]), la.norm(a, 1), la.norm(a, 3, 0, True)), WIDE),
     Case(lambda a, b: (la.solve_triangular(a, b), la.solve_triangular(a, b, "T", True, True)), STACK, VECTOR),
     Case(lambda a, b: each([la.solve_triangular(twisted(a), b, t) for t in (0, 1, 2)]), SQUARE, COLUMNS),

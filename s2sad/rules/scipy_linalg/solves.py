@@ -11,7 +11,7 @@ from s2sad.activity import detached, refuse
 from s2sad.registry import composite
 from s2sad.rules.matrices import adjoint_of, as_inexact, identity_like, mirrored
 from s2sad.rules.perturbation import implicit, snapshot
-from s2sad.runtime import solve_triangle
+from s2sad.runtime import solve_triangle, stop_gradient
 
 
 def checked(a: Any, check_finite: bool) -> Any:
@@ -88,7 +88,12 @@ def det(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
 
 @composite(scipy.linalg.norm)
 def norm(a: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, check_finite: bool = True) -> Any:
-    return np.linalg.norm(checked(a, check_finite), ord, axis, keepdims)
+    a = checked(a, check_finite)
+    if a.ndim != 1 or axis is not None or keepdims or not (ord is None or ord == 2):
+        return np.linalg.norm(a, ord, axis, keepdims)
+    largest = np.linalg.norm(stop_gradient(a), np.inf)  # BLAS scales too, so that no square overflows.
+    scale = np.where((largest > 0) & (largest < np.inf), largest, 1)
+    return scale * np.linalg.norm(a / scale, ord)
 
 
 def _solve_triangular(triangle: Any, b: Any, trans: Any, lower: bool) -> Any:

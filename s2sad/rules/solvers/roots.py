@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
+import importlib
 from typing import Any
 
 import numpy as np
 import scipy.optimize
 
 from s2sad.activity import detached, refuse
+from s2sad.activity.reach import without_rule
 from s2sad.dynamic.callbacks import Callbacks, no_derivative
 from s2sad.registry import Function, composite
 from s2sad.rules.perturbation import implicit
@@ -214,3 +217,11 @@ def fixed_point(
     calls = Callbacks(func, args)
     x = calls.solve(scipy.optimize.fixed_point, func, x0, args, xtol, maxiter, method)
     return _solved(calls, lambda x, *args: func(x, *args) - x, args, x, None)
+
+
+with contextlib.suppress(ImportError):  # Older versions lack it.
+    without_rule(
+        importlib.import_module("scipy.optimize.elementwise"),
+        "find_root find_minimum",
+        "Use newton, which takes arrays, or brentq or minimize_scalar for each entry.",
+    )
