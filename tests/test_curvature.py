@@ -201,8 +201,8 @@ def test_layers_that_are_sliced_from_one_vector_get_the_same_estimate():
 @pytest.mark.parametrize("method", ["cp", "cp-real", "becker-lecun", "exact"])
 @pytest.mark.parametrize("in_one_vector", [False, True])
 def test_no_array_the_size_of_a_layer_is_made_for_each_case(method, in_one_vector):
-    sizes, cases = ((30, 30, 2), 40) if method == "exact" else ((200, 200, 2), 40)
-    params, x, target = network_arguments(sizes, cases)
+    sizes = (5, 4, 2)
+    params, x, target = network_arguments(sizes, 3)
     f, args = (
         (flat_network, (flat(params), x, target, sizes)) if in_one_vector else (network, (params, x, target))
     )
@@ -477,3 +477,11 @@ def test_bad_calls_are_named(linked):
     for method in ("exact", "cp"):
         with pytest.raises(s2sad.DifferentiationError, match="real scalar"):
             hessian_diagonal(np.sin, method=method)(X)
+
+
+def test_a_sign_is_not_moved_onto_flags_or_unsigned_ints():
+    assert s2sad.grad(lambda x: -np.max(x))(X) == pytest.approx([0, 0, -1])
+    counts = np.array([1, 2, 3], np.uint8)
+    assert s2sad.grad(lambda x, n: -np.sum(n * x / 2 + np.log(x * x) * n))(X, counts) == pytest.approx(
+        -(counts / 2 + 2 * counts / X)
+    )

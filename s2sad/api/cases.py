@@ -1,4 +1,4 @@
-"""`batch`: arguments that hold the cases along their first axis, or are tuples, dicts or dataclasses of such."""
+"""`batch`: arguments that hold the cases along axis 0, or are tuples, dicts or dataclasses of such."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from s2sad.rules.shapes import size_of
 def stand_ins_for_cases(
     reader: Reader, call: Call, keys: Sequence[Key], variables: Sequence[Key]
 ) -> dict[Value, Value]:
-    """Put one case into `call` at each of `keys`. Gives for each new value the array that it is an entry of."""
+    """Put one case into `call` at each of `keys`. Gives the array that each new value is an entry of."""
     wholes: dict[Value, Value] = {}
 
     def entry(tree: Any) -> Any:
@@ -98,10 +98,10 @@ class Examples:
         self.inputs = inputs
         self.known: dict[Hashable, tuple[str, str, int]] = {}
         """How the guard reaches each, how the printed function does, and what it is."""
-        for param, argument in zip(staged.graph.params, staged.arguments, strict=True):
+        for k, argument in enumerate(staged.arguments):
             given = inputs.inputs.get(argument)
-            if given and isinstance(given.example, (int, np.integer)) and param.rank == 0:
-                self.known[param] = given.variable, given.source, int(given.example)
+            if given and isinstance(given.example, (int, np.integer)):
+                self.known[(k,)] = given.variable, given.source, int(given.example)
         for given in inputs.inputs.values():
             for axis, size in enumerate(given.example.shape if isinstance(given.example, np.ndarray) else ()):
                 step = f".shape[{axis}]"

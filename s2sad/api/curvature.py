@@ -27,7 +27,6 @@ from s2sad.ir.control import has_effects
 from s2sad.ir.graph import Value
 from s2sad.transforms.checkpoint import cut_loops
 from s2sad.transforms.curvature.estimators import OUTPUT, Estimator
-from s2sad.transforms.curvature.sharing import Parts
 from s2sad.transforms.noise import DISTRIBUTIONS, Noise
 
 FACTORS = ("cp", "cp-real", "hutchinson")
@@ -64,7 +63,7 @@ class _Curvature(Randomized):
         self._located = tuple(dict.fromkeys((*self._targets, *self._batch)))
 
     def _settings(self) -> Hashable:
-        return self._options["method"], self._options["samples"], self._options["noise"], self._batch
+        return *(self._options[name] for name in ("method", "samples", "noise", "checkpoint")), self._batch
 
     def _locate(self, args: Sequence[Any], kwargs: dict[str, Any], default: Callable[[Target], Any]) -> Call:
         return locate(self._located, args, kwargs, False, default)
@@ -95,10 +94,10 @@ class _Curvature(Randomized):
         method, noise = self._options["method"], None
         if method not in _DETERMINISTIC:
             noise = Noise(self._generator(reader, me), self._options["noise"])
-        parts = Parts(Examples(reader.inputs, staged))
+        examples = Examples(reader.inputs, staged)
         samples = self._options["samples"]
         estimator = Estimator(
-            staged.graph, staged.inputs, staged.arguments, cases, method, samples, noise, parts
+            staged.graph, staged.inputs, staged.arguments, cases, method, samples, noise, examples
         )
         return self._pack_trees(self._estimated(staged, estimator))
 
@@ -187,7 +186,7 @@ def hessian_diagonal(
     options = _sampling(method, METHODS, samples, noise)
     if method == "gauss-newton" and not callable(loss):
         raise InterfaceError(
-            f'method="gauss-newton" needs loss, a function from the output of the model to a scalar, not {loss!r:.60}.'
+            f'method="gauss-newton" needs loss, which maps the output of f to a scalar, not {loss!r:.60}.'
         )
     if method != "gauss-newton" and loss is not None:
         raise InterfaceError(
@@ -208,7 +207,7 @@ def hessian_factors(
     jit: bool = False,
     checkpoint: bool = False,
 ) -> Derivative:
-    """Random `(a, b)`, each of shape `(samples, *x.shape)`, such that the mean of `outer(a[k], b[k])` is the Hessian.
+    """Random `(a, b)`, each of shape `(samples, *x.shape)`. The mean of `outer(a[k], b[k])` is the Hessian.
 
     For "cp" both are the complex S, which is not to be conjugated. For "cp-real" they are T and U, and for
     "hutchinson" H w and w.

@@ -16,7 +16,7 @@ from s2sad.errors import NotStatic
 from s2sad.frontend.reader import Reader
 from s2sad.frontend.staging import stage_call
 from s2sad.frontend.values import Outside
-from s2sad.ir.graph import Value
+from s2sad.ir.graph import Block, Value
 from s2sad.runtime import random_normals
 from s2sad.transforms import modes
 from s2sad.transforms.noise import Noise
@@ -34,12 +34,14 @@ class Subgrad(Randomized):
         staged = stage_call(reader, primal, call.args, call.kwargs, call.keys)
         if not isinstance(staged.result, Value):
             raise NotStatic("the function does not return a real scalar")
-        inputs, noise = staged.inputs, Noise(self._generator(reader, me), "gaussian")
-        variables = staged.arguments[: len(inputs)]
-        directions = [noise.like(x).named(f"{x.name or 'value'}_dot") for x in variables]
-        graph = modes.reverse(
-            steered(staged.graph, inputs), inputs, staged.outputs, checkpoint=self._options["checkpoint"]
-        )
+        inputs, checkpoint = staged.inputs, self._options["checkpoint"]
+        graph = modes.reverse(steered(staged.graph, inputs), inputs, staged.outputs, checkpoint=checkpoint)
+        directions = staged.arguments[: len(inputs)]
+        used = set(Block([], graph.ops).free()).intersection(graph.params[-len(inputs) :])
+        if used:  # Otherwise the function is smooth.
+            noise = Noise(self._generator(reader, me), "gaussian")
+            for k, (x, param) in enumerate(zip(directions, graph.params[-len(inputs) :], strict=True)):
+                directions[k] = noise.like(x).named(f"{x.name or 'value'}_dot") if param in used else x
         value, adjoints = staged.inline(graph, *directions)
         require_scalar(reader, value)
         return self._pack_trees(staged.like_variables(adjoints))
@@ -62,8 +64,8 @@ def subgrad(
 ) -> Derivative:
     """A Clarke subgradient of the scalar function `f`. It is the gradient wherever `f` is smooth.
 
-    A direction is drawn from `np.random.default_rng(rng)`, and each tie is decided as it would be a little way
-    along it. docs/curvature.md has the conditions under which that is sure to be right.
+    A direction is drawn from `np.random.default_rng(rng)`, and each tie is decided as it would be a little
+    way along it. docs/curvature.md has the conditions under which that is sure to be right.
 
     >>> subgrad(lambda x: max(x, 0.0) - max(-x, 0.0))(0.0)
     1.0

@@ -54,7 +54,14 @@ class Writer:
 
     def expression(self, op: Op) -> Any:
         tree = fill(template(op), [self.tree(operand) for operand in op.operands])
-        return tree if op.origin is Origin.USER else sign_first(tree)
+        return tree if op.origin is Origin.USER or not self.takes_sign(op) else sign_first(tree)
+
+    def takes_sign(self, op: Op) -> bool:
+        """Whether the first number in an expression can be negated. Flags and unsigned ints cannot."""
+        for first in op.operands[:1]:
+            signed = getattr(first.type, "kind", "f") not in "bu"
+            return signed and (first.op is None or first.op not in self.moved or self.takes_sign(first.op))
+        return True
 
     def text(self, value: Value) -> str:
         return to_text(self.tree(value))
@@ -98,7 +105,8 @@ class Writer:
         tree = self.expression(op)
         if op.primitive.memory is Memory.UPDATE:
             variables.assign(op.result, variables.names[op.operands[0]])
-        if op.primitive.memory is Memory.UPDATE or not op.results:
+        read = self.live.last_uses[self.live.points[op][0]]
+        if op.primitive.memory is Memory.UPDATE or not any(result in read for result in op.results):
             return self.line(to_text(tree))
         names: list[str] = []
         for result in op.results:

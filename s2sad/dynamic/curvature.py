@@ -1,4 +1,4 @@
-"""Curvature sweeps over a recorded run. Each kernel is put through the same passes as a whole graph would be."""
+"""Curvature sweeps over a recorded run. Each kernel goes through the same passes as a whole graph."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ from s2sad.ir.graph import Block, Value
 from s2sad.ir.types import OPAQUE
 from s2sad.kernels import Kernel, compile_graph, infinite_at_poles
 from s2sad.rules.spelling import holes
+from s2sad.transforms.activity import varied
 from s2sad.transforms.curvature import formulas
 from s2sad.transforms.curvature.sweeps import Scheme, propagate
 from s2sad.transforms.noise import DISTRIBUTIONS, Noise
@@ -124,12 +125,15 @@ def _compiled(
     crossed: bool,
     masked: bool,
 ) -> Function:
-    """`(*args, adjoint, *what the other sweeps bring, generator)` gives each sweep's part for each operand."""
+    """`(*args, *what each sweep brings, generator)` gives each sweep's part for each operand."""
     graph, generator = Copier().region(kernel.graph), Value(OPAQUE, "generator")
     graph.substitute({graph.params[k]: graph.params[j] for k, j in zip(kernel.inputs, aliases, strict=True)})
-    scheme = Scheme(
-        Noise(generator, noise) if noise else None, balanced, lambda a, b: crossed, lambda op: curved
-    )
+    reaches = [varied(graph, [graph.params[k]]) for k in aliases]
+
+    def shared(a: Value, b: Value) -> bool:
+        return crossed or any(a in values and b in values for values in reaches)
+
+    scheme = Scheme(Noise(generator, noise) if noise else None, balanced, shared, lambda op: curved)
     result = propagate(graph, list(dict.fromkeys(aliases)), scheme, seeded=True, masked=masked)
     result = Block([*result.params, generator], result.ops, result.results)
     return compile_graph(

@@ -34,6 +34,11 @@ def _each(function: Function, *trees: Any) -> Any:
     return map_leaves(one, trees[0])
 
 
+def _filled(tree: Any, parts: Sequence[Any]) -> Any:
+    remaining = iter(parts)
+    return map_leaves(lambda leaf: next(remaining) if is_real(leaf) else None, tree)
+
+
 def _stacked(trees: Sequence[Any]) -> Any:
     return _each(lambda *parts: through(np.stack)(parts), *trees)
 
@@ -89,8 +94,7 @@ class LinkedEstimator:
         models = real_leaves(first)
         size, draws = sum(map(np.size, models)), self.draws
         for vector in (draws.of_shape((size,)) for _ in range(self.samples)) if draws else units(size):
-            parts = iter(formulas.unpacked(vector, models))
-            direction = map_leaves(lambda leaf, parts=parts: next(parts) if is_real(leaf) else None, first)  # type: ignore[misc]
+            direction = _filled(first, formulas.unpacked(vector, models))
             yield direction, product(direction)
 
     def propagated(self, args: Sequence[Any], kwargs: dict[str, Any], diagonal: bool) -> Iterator[Sample]:

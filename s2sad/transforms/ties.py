@@ -1,4 +1,4 @@
-"""Lets a direction decide each tie, so that a program takes the branches that it would take a little way along.
+"""Lets a direction decide each tie, so that a program takes the branches of a point a little way along.
 
 The gradient of those branches is a limit of gradients, and so a Clarke subgradient (Kakade and Lee, 2018).
 Each rule is written in terms of `slope`, which gives the tangent of an operand. The rules for decisions take
@@ -164,7 +164,7 @@ def steered(graph: Block, inputs: Sequence[int]) -> Block:
 
 
 class _Deciding(Copier):
-    """Writes the decisions and kinks in terms of slopes. A check that can only raise or print stays as it is."""
+    """Writes decisions and kinks in terms of slopes. A check that can only raise or print stays as it is."""
 
     def __init__(self, graph: Block, inputs: Sequence[int]) -> None:
         super().__init__()

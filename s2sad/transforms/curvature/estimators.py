@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from s2sad.ir.builder import Copier, building, cursor
+from s2sad.ir.builder import Copier, as_value, building, cursor
 from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Primitive, Value
-from s2sad.ir.types import INT, Form
+from s2sad.ir.types import INT, OPAQUE, Form
 from s2sad.optimize import optimize
 from s2sad.rules.elementwise import times
 from s2sad.rules.indexing import ALL, read
-from s2sad.rules.shapes import cast, linear, shape, size
+from s2sad.rules.shapes import cast, cast_like, linear, size, zero
 from s2sad.transforms import modes
 from s2sad.transforms.activity import varied
 from s2sad.transforms.curvature import formulas
 from s2sad.transforms.curvature.layers import Summing
 from s2sad.transforms.curvature.nodes import unit_like
-from s2sad.transforms.curvature.sharing import Parts, Sharing
+from s2sad.transforms.curvature.sharing import Examples, Parts, Sharing
 from s2sad.transforms.curvature.sweeps import Scheme, propagate
-from s2sad.transforms.curvature.totals import Axis, Unit, repeated, total
+from s2sad.transforms.curvature.totals import TOTAL, Axis, Count, Unit, repeated, total
 from s2sad.transforms.noise import Noise
 
 OUTPUT = Primitive(
@@ -47,26 +46,63 @@ class Estimator:
     method: str
     samples: int
     noise: Noise | None
-    parts: Parts
+    examples: Examples
 
     def diagonal(self) -> list[Value]:
         """Add the estimate of the diagonal to the block being built."""
-        exact, count = self.method == "exact", self.samples if self.noise else 1
-        unit = self.unit(Sharing(self.graph, self.inputs, self.parts))
+        if self.method == "exact":
+            unit, count = self.by_layers() or (self.summed(), self.entries)
+            return repeated(unit, self.arguments, self.inputs, count)
+        samples = self.samples if self.noise else 1
+        sums = repeated(self.summed(), self.arguments, self.inputs, samples)
+        return sums if samples == 1 else [each / samples for each in sums]
+
+    def summed(self) -> Unit:
+        """Its results are the products of the two factors, as totals over the samples and the cases."""
+        unit = self.unit(Sharing(self.graph, self.inputs, self.examples))
         by_sample, by_case = map(unit.varying, Axis)
+        parts = Parts(self.examples, unit.graph)
         found, unit.graph.results = unit.graph.results, []
         with building(unit.graph) as graph:
             cursor.place, cursor.origin = None, Origin.ADJOINT
             for position, k in enumerate(self.inputs):
                 factors = found[position :: len(self.inputs)]
-                summing = Summing(bool(self.cases) and k not in self.cases, by_sample, by_case, self.parts)
-                if exact:
+                summing = Summing(bool(self.cases) and k not in self.cases, by_sample, by_case, parts)
+                if self.method == "exact":
                     graph.results.append(total(Axis.SAMPLES, times(factors[0], summing.of(factors[1]))))
                 else:
                     graph.results.append(summing.of(*factors))
-        unit.graph = optimize(graph)
-        sums = repeated(unit, self.arguments, self.inputs, self.entries() if exact else count)
-        return sums if count == 1 else [each / count for each in sums]
+        return dataclasses.replace(unit, graph=optimize(graph))
+
+    def entries(self, arguments: Sequence[Value]) -> Any:
+        counts = [size(arguments[k]) for k in self.inputs]
+        return sum(counts[1:], start=counts[0])
+
+    def by_layers(self) -> tuple[Unit, Count] | None:
+        """For a network, the sum of T U over each unit vector in the place of the noise, which is exact.
+
+        That takes a sweep for each unit, where products with the Hessian take one for each weight.
+        """
+        if not self.cases:
+            return None
+        noise = Noise(Value(OPAQUE), "rademacher")
+        unit = dataclasses.replace(self, method="cp-real", noise=noise).summed()
+        draws = list(filter(unit.draws, unit.graph.walk()))
+        has_layers = any(op.primitive is TOTAL and len(op.operands) == 2 for op in unit.graph.ops)
+        if not (
+            has_layers and draws and all(op in unit.graph.ops and op.result.rank in (0, 1) for op in draws)
+        ):
+            return None
+        enumerating = _Enumerating(draws, unit.graph.params[-1])
+        graph = enumerating.region(unit.graph)
+        counting = optimize(Copier().region(Block(graph.params, graph.ops, [as_value(enumerating.count)])))
+
+        def count(arguments: Sequence[Value]) -> Value:
+            copier = Copier()
+            copier.values.update(zip(counting.params, arguments, strict=False))
+            return copier.inline(counting)[0]
+
+        return Unit(optimize(graph), None, self.cases), count
 
     def factors(self) -> tuple[list[Value], list[Value]]:
         """Add the two factors to the block being built, with the samples along a new first axis."""
@@ -83,14 +119,6 @@ class Estimator:
             )
             factors.append(formulas.complex_factor(first, second, sign))
         return factors, factors
-
-    def entries(self) -> Any:
-        """How many entries the variables of one case have."""
-        counts = [
-            math.prod(shape(self.arguments[k])[1:]) if k in self.cases else size(self.arguments[k])
-            for k in self.inputs
-        ]
-        return sum(counts[1:], start=counts[0])
 
     def unit(self, shared: Callable[[Value, Value], bool]) -> Unit:
         """Its results are the first factor for each variable, then the second if there is one."""
@@ -121,6 +149,23 @@ class Estimator:
             copier.values.update(zip(product.params, params + directions, strict=True))
             graph.results = directions + copier.inline(product)[-len(directions) :]
         return graph
+
+
+class _Enumerating(Copier):
+    """Puts the unit vector with the number of the sample in the place of all the `draws` together."""
+
+    def __init__(self, draws: Sequence[Op], sample: Value) -> None:
+        super().__init__()
+        self.draws, self.sample = draws, sample
+        self.count: Any = 0
+
+    def visit(self, op: Op) -> None:
+        if op not in self.draws:
+            self.copy(op)
+            return
+        model = zero(op.result.number, self.get(op.operands[1]))
+        self.values[op.result] = cast_like(unit_like(model, self.get(self.sample) - self.count), op.result)
+        self.count = self.count + size(model)
 
 
 class _Unmarking(Copier):

@@ -1,8 +1,8 @@
 """Arithmetic that serves graphs and the linker alike: it takes values of a graph, or numbers and arrays.
 
-A node with curvature M and noise v gives one sweep c v and the other M v / c. Their product has mean M for any
-c that is even in v. With c = 1 the sweeps are U and T. With c² = |M| their half sum and half difference are
-the real and the imaginary part of S.
+A node with curvature M and noise v gives one sweep c v and the other M v / c. Their product has mean M for
+any c that is even in v. With c = 1 the sweeps are U and T. With c² = |M| their half sum and half difference
+are the real and the imaginary part of S.
 """
 
 from __future__ import annotations

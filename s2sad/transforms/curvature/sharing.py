@@ -1,4 +1,4 @@
-"""Whether one entry of a parameter reaches two values. Where none does, their cross term is off the diagonal."""
+"""Whether one entry of a parameter reaches two values. If none does, their cross term is off the diagonal."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Examples(Protocol):
     """The ints and sizes of the call that is being compiled."""
 
     def peek(self, thing: Hashable) -> int | None:
-        """What a parameter of the graph, or a symbolic size, is in this call."""
+        """What a symbolic size, or the parameter at the position `(k,)`, is in this call."""
 
     def rely_on(self, thing: Hashable) -> None:
         """Keep the code for calls in which it is the same."""
@@ -36,8 +36,8 @@ class _Unknown(Exception):
 class Parts:
     """Tells which parts of an array lie apart, such as the layers that are sliced from one vector."""
 
-    def __init__(self, examples: Examples) -> None:
-        self.examples = examples
+    def __init__(self, examples: Examples, graph: Block) -> None:
+        self.examples, self.positions = examples, {param: (k,) for k, param in enumerate(graph.params)}
 
     def apart(self, one: Op, other: Op) -> bool:
         """Whether two reads or updates of one array surely name no entry in common."""
@@ -80,7 +80,7 @@ class Parts:
                 return operator.index(op.attrs.get("via", int)(*operands))
             except (ArithmeticError, TypeError, ValueError):
                 raise _Unknown from None
-        return self.given(value if op is None else value.number.extent, used)
+        return self.given(self.positions.get(value, value.number.extent), used)
 
     def given(self, thing: Hashable, used: list[Hashable]) -> int:
         if isinstance(thing, int):
@@ -98,7 +98,8 @@ def _is_plain(item: object) -> bool:
 class Sharing:
     """A value is reached by pieces: whole parameters, and the parts that are read straight from one."""
 
-    def __init__(self, graph: Block, inputs: Sequence[int], parts: Parts) -> None:
+    def __init__(self, graph: Block, inputs: Sequence[int], examples: Examples) -> None:
+        parts = Parts(examples, graph)
         variables = {graph.params[k] for k in inputs}
         reads = {op.result: op for op in graph.walk() if op.primitive is READ and op.operands[0] in variables}
         after = defaultdict(list)

@@ -173,7 +173,7 @@ class _Noisy(_Sweep):
     suffixes = ("u", "t")
 
     def apply_rule(self, op: Op, copy: Op) -> None:
-        """The first sweep has noise also where nothing was selected. It stops at a slope that is not finite."""
+        """The first sweep has noise also in what was not selected. That stops at an infinite slope."""
         if self.number or op.primitive not in (TIMES, OVER) or as_outer(op):
             return super().apply_rule(op, copy)
         k = 0 if op.operands[0] in self.dots else 1

@@ -31,6 +31,10 @@ ENTRIES = 2**20
 """About how many numbers the arrays of one chunk may hold."""
 
 
+Count = Callable[[Sequence[Value]], Any]
+"""Gives the number of samples from the arguments of one case."""
+
+
 class Axis(enum.Enum):
     SAMPLES = "samples"
     CASES = "cases"
@@ -194,7 +198,11 @@ def _added(whole: Value, part: Value) -> Value:
 
 
 def repeated(
-    unit: Unit, arguments: Sequence[Value], models: Sequence[int], samples: Any, stack_samples: bool = False
+    unit: Unit,
+    arguments: Sequence[Value],
+    models: Sequence[int],
+    samples: int | Count,
+    stack_samples: bool = False,
 ) -> list[Value]:
     """Add `unit` to the block being built, for each of the `samples` and of the cases in `arguments`.
 
@@ -217,23 +225,24 @@ def repeated(
         draws.chunk = _chunk(arrays + unit.sizes(by_sample - by_case, arguments), "samples_at_once")
     graph = optimize(body.graph)
 
+    def of_case(case: Any) -> list[Value]:
+        return [read(v, [(case,)]) if k in unit.cases else v for k, v in enumerate(arguments)]
+
     def one(case: Any, sample: Any) -> list[Value]:
         number = call(np.arange, sample.start, sample.stop) if isinstance(sample, slice) else as_value(sample)
-        given = [read(v, [(case,)]) if k in unit.cases else v for k, v in enumerate(arguments)]
         copier = _Resolving()
-        copier.values.update(zip(graph.params, (*given, number), strict=True))
+        copier.values.update(zip(graph.params, (*of_case(case), number), strict=True))
         return copier.inline(graph)
 
     def zeros(case: Any = None) -> list[Value]:
-        wholes = [
-            read(arguments[k], [(case,)]) if case is not None and k in unit.cases else arguments[k]
-            for k in models
-        ]
+        wholes = [(arguments if case is None else of_case(case))[k] for k in models]
         if stack_samples:
             return [filled("zeros", [samples, *shape(whole)], whole.number.dtype) for whole in wholes]
         return [zero_like(whole) for whole in wholes]
 
     def chunk(case: Any) -> list[Value]:
+        if callable(samples):
+            draws.count = samples(of_case(case.start if isinstance(case, slice) else case))
         stacked = [stack_samples] * len(models)
         return draws.run(lambda sample: one(case, sample), lambda: zeros(case), stacked)
 

@@ -1,30 +1,11 @@
-"""What the examples share: their command line, the digits, and a small network."""
-
-import argparse
-from pathlib import Path
+"""What the examples of curvature share: the digits, and a small network."""
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy.ndimage import zoom
 from scipy.optimize import minimize
 from sklearn.datasets import load_digits
 
 import s2sad
-
-
-def run(experiment, plot, description, arguments=None):
-    """Run `experiment(quick)`, draw its results with `plot(figure, results)`, and return them."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--quick", action="store_true", help="a small form that takes a few seconds")
-    default = Path(experiment.__code__.co_filename).stem + ".png"
-    parser.add_argument("-o", "--output", default=default, help="the plot's file (default: %(default)s)")
-    options = parser.parse_args(arguments)
-    results = experiment(options.quick)
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
-    plot(figure, results)
-    figure.savefig(options.output, dpi=120)
-    print(f"Wrote {options.output}")
-    return results
 
 
 def digits(side=8):

@@ -1,0 +1,98 @@
+"""Score matching for a covariance RBM, by differentiating Curvature Propagation.
+
+The objective holds the trace of the Hessian of the energy by the data. One model learns from the exact trace,
+and one from a single sample of CP for each case. The data are whitened patches of the two photographs that
+scikit-learn ships.
+"""
+
+import time
+
+import numpy as np
+from running import panels, parse_options, save
+from sklearn.datasets import load_sample_images
+
+import s2sad
+
+
+def energy(x, model):
+    """The free energy of one patch: squared filter responses, pooled into softplus units."""
+    filters, pooling, bias = model
+    return 0.5 * np.sum(x**2) - np.sum(np.logaddexp(0.0, bias - (x @ filters) ** 2 @ pooling**2))
+
+
+def objective_with(diagonal):
+    """Hyvärinen's objective for each patch, where `diagonal` gives the Hessian's diagonal for each."""
+
+    def objective(model, patches):
+        return (0.5 * np.sum(slopes(patches, model) ** 2) - np.sum(diagonal(patches, model))) / len(patches)
+
+    return objective
+
+
+@s2sad.grad
+def slopes(patches, model):
+    return energy(patches, model)
+
+
+def whitened_patches(side, count, rng):
+    """The patches, and the principal axes that they are expressed in."""
+    images = np.mean(load_sample_images().images, axis=-1)
+    windows = np.lib.stride_tricks.sliding_window_view(images, (side, side), axis=(1, 2))
+    patches = windows[tuple(rng.integers(n, size=count) for n in windows.shape[:3])].reshape(count, -1)
+    patches = patches - patches.mean(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(np.cov(patches.T))
+    whitening = axes[:, 1:] / np.sqrt(variances[1:])
+    return patches @ whitening, axes[:, 1:]
+
+
+def experiment(quick, jit):
+    side, count, epochs = (3, 500, 4) if quick else (8, 5000, 20)
+    rng = np.random.default_rng(0)
+    patches, axes = whitened_patches(side, count, rng)
+    size = patches.shape[1]
+    start = rng.normal(0, size**-0.5, (size, size)), 0.7 * np.eye(size) + 0.01, np.ones(size)
+    exact = objective_with(s2sad.hessian_diagonal(energy, batch=0))
+    estimated = objective_with(s2sad.hessian_diagonal(energy, method="cp", rng=rng, batch=0))
+
+    curves = {"exact training": [], "CP training": [], "CP training, as CP estimates it": []}
+    for name, objective in (("exact training", exact), ("CP training", estimated)):
+        gradient, model, spent = s2sad.grad(objective, jit=jit), start, 0.0
+        gradient(model, patches[:100])
+        squares = [np.ones_like(part) for part in model]
+        for epoch in range(epochs + 1):
+            began = time.perf_counter()
+            for batch in np.split(patches, count // 100) if epoch else ():  # RMSprop
+                steps = gradient(model, batch)
+                squares = [0.95 * old + 0.05 * step**2 for old, step in zip(squares, steps, strict=True)]
+                parts = zip(model, steps, squares, strict=True)
+                model = tuple(part - 0.005 * step / np.sqrt(square + 1e-8) for part, step, square in parts)
+            spent += time.perf_counter() - began
+            curves[name].append(exact(model, patches))
+            if objective is estimated:
+                curves["CP training, as CP estimates it"].append(estimated(model, patches))
+        print(f"{name}: objective from {curves[name][0]:.2f} to {curves[name][-1]:.2f} in {spent:.1f} s")
+    print(f"CP estimates the last as {curves['CP training, as CP estimates it'][-1]:.2f}")
+    return {"curves": curves, "filters": (axes @ model[0]).T.reshape(-1, side, side)}
+
+
+def plot(results):
+    figure, (left, right) = panels(2)
+    for (name, curve), style in zip(results["curves"].items(), ("-", "-", "k."), strict=True):
+        left.plot(curve, style, label=name)
+    left.set(xlabel="epoch", ylabel="score matching objective")
+    left.legend()
+    filters = results["filters"] / np.abs(results["filters"]).max(axis=(1, 2), keepdims=True)
+    side = filters.shape[1]
+    tiles = np.pad(filters, ((0, side * side - len(filters)), (0, 1), (0, 1)), constant_values=np.nan)
+    right.imshow(np.block([list(row) for row in np.split(tiles, side)]), cmap="gray")
+    right.set(title="filters learned with CP", xticks=[], yticks=[])
+    return figure
+
+
+def main():
+    options = parse_options(__doc__)
+    save(plot(experiment(options.quick, options.jit)), options)
+
+
+if __name__ == "__main__":
+    main()
