@@ -13,18 +13,20 @@ from rule_cases.oracle import flatten, unflatten
 
 import s2sad
 from s2sad import registry
+from s2sad.api import dispatch, plans
 
 # The cases at the edges of domains make NumPy warn, with or without derivatives.
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 FAMILIES = families()
 CASES = [pytest.param(case, id=f"{name}-{case.name}") for name, cases in FAMILIES.items() for case in cases]
-BATCH = 40
-"""Numba takes about as long for one small function as for a few dozen in one."""
+BATCH = {name: 4 if name.startswith("array_") else 40 for name in FAMILIES}
+"""Numba takes about as long for one small function as for a few dozen in one, and far longer for one of
+thousands of lines, which a few dozen array functions make."""
 BATCHES = [
-    pytest.param(cases[start : start + BATCH], id=f"{name}-{start}")
+    pytest.param(cases[start : start + BATCH[name]], id=f"{name}-{start}")
     for name, cases in FAMILIES.items()
-    for start in range(0, len(cases), BATCH)
+    for start in range(0, len(cases), BATCH[name])
 ]
 
 
@@ -157,18 +159,40 @@ def test_second_order(case, tier, write):
         trial.agree(mode, flatten(trial.point, product), truth)
 
 
-@pytest.mark.parametrize("cases", BATCHES)
-def test_compiled(cases, write):
-    pytest.importorskip("numba")
-    trials = [trial_of(case) for case in cases]
+def compiled_gradients(trials, write, declined):
+    """The gradient of each trial's loss, by one compiled function if the kernels accept all the arguments."""
     wrt, arguments = [], []
     for trial in trials:
         wrt += [len(arguments) + k for k in trial.case.wrt]
         arguments += trial.arguments(trial.x)
-    with warnings.catch_warnings(action="ignore", category=s2sad.JitWarning):
-        gradients = iter(s2sad.grad(write(trials, loss=True), tuple(wrt), jit=True)(*arguments))
-    for trial in trials:
-        gradient = [next(gradients) for _ in trial.case.wrt]
+    declined.clear()
+    gradients = iter(s2sad.grad(write(trials, loss=True), tuple(wrt), jit=True)(*arguments))
+    if declined and len(trials) > 1:
+        print("SPLIT", len(trials), flush=True)
+        halves = trials[: len(trials) // 2], trials[len(trials) // 2 :]
+        return [gradient for half in halves for gradient in compiled_gradients(half, write, declined)]
+    if declined:
+        print("DECLINED", trials[0].case.name, repr(declined)[:300], flush=True)
+    return [[next(gradients) for _ in trial.case.wrt] for trial in trials]
+
+
+@pytest.mark.filterwarnings("ignore::s2sad.JitWarning")
+@pytest.mark.parametrize("cases", BATCHES)
+def test_compiled(cases, write, monkeypatch):
+    """A case that needs the linker runs as it does without `jit`, and would keep its batch from Numba."""
+    pytest.importorskip("numba")
+    declined = []
+    monkeypatch.setattr(dispatch, "_failed", lambda *report: declined.append(report[-1]))
+    monkeypatch.setenv("NUMBA_OPT", "0")  # LLVM's passes would take most of the time
+
+    def is_static(trial):
+        derivative = s2sad.grad(write([trial], loss=True), trial.case.wrt)
+        return plans.make_plan(derivative, tuple(trial.arguments(trial.x)), {}).body != [plans.LINK]
+
+    trials = list(filter(is_static, map(trial_of, cases)))
+    if not trials:
+        pytest.skip("each of these cases needs the linker")
+    for trial, gradient in zip(trials, compiled_gradients(trials, write, declined), strict=True):
         trial.agree("gradient", flatten(trial.point, gradient), trial.loss_gradient())
 
 
