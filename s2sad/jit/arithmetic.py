@@ -56,16 +56,18 @@ _LIBRARY = "tan sinh cosh exp expm1 log log1p log2 log10 erf erfc gamma lgamma"
 _REAL = _ORDERED | {
     **{name: _library(f"math.{name}") for name in _LIBRARY.split()},
     **{f"arc{name}": _library(f"math.a{name}") for name in "sin cos tan sinh cosh tanh".split()},
-    **{name: _library(f"np.{name}", 2) for name in "hypot fmod logaddexp2 nextafter".split()},
+    **{name: _library(f"np.{name}", 2) for name in "hypot fmod logaddexp2".split()},
     **{name: Formula(f"np.{name}({{0}})") for name in "floor ceil trunc rint deg2rad rad2deg".split()},
     "arctan2": _library("math.atan2", 2),
     "logaddexp": _library("np.logaddexp", 2),
+    "gammaln": _library("math.lgamma"),
+    "imag": Formula("0.0", 0),
     "exp2": _library("np.exp2"),
     "cbrt": _library("np.cbrt"),
     "power": Formula("{0} ** {1}", CALL_COST),
     "float_power": Formula("{0} ** {1}", CALL_COST),
     "remainder": _library("np.remainder", 2),
-    "floor_divide": _library("np.floor_divide", 2),
+    "floor_divide": Formula("{0} // {1}", CALL_COST),
     "divide": Formula("{0} / {1}", 4),
     "reciprocal": Formula("1.0 / {0}", 4),
     "sqrt": Formula("math.sqrt({0})", 6),
@@ -157,7 +159,8 @@ def operate(op: Op, terms: Sequence[Term]) -> Term:
         return Apply(_ON_FLAGS[name], tuple(convert(term, FLAG) for term in terms), FLAG)
     common = types.promote([value.number for value in op.operands])
     assert common is not None
-    common = result.dtype if common.kind in "biu" and result.kind == "f" else common
+    if "biufc".index(result.kind) > max("biufc".index(common.kind), 2) and name != "complex":
+        common = result.dtype
     wide = {"f": F64, "c": _COMPLEX}.get(common.kind, I64)
     terms = [_operand(value, term, common, wide) for value, term in zip(op.operands, terms, strict=True)]
     python = result.form in (Form.PYTHON, Form.SCALAR)
@@ -202,7 +205,7 @@ def _of_floats(op: Op, terms: list[Term], wide: DType) -> Term:
         if (power := _power(terms[0], exponent.value)) is not None:
             return power
     formulas = _OF_COMPLEX if wide == _COMPLEX else _REAL | _IN_VECTORS if op.result.rank else _REAL
-    if name not in formulas:
+    if name not in formulas or op.attrs["via"] is math.remainder:
         raise Unsupported(f"{op.attrs['via'].__name__} has no compiled form")
     kind = op.result.number.kind
     dtype = FLAG if kind == "b" else _COMPLEX if kind == "c" else F64
@@ -234,9 +237,12 @@ def _as_in_python(op: Op, term: Term, terms: list[Term]) -> Term:
     assert isinstance(term, Apply)
     divisor = op.operands[-1]
     if op.attrs["via"] in (operator.truediv, operator.mod, operator.floordiv):
-        if isinstance(divisor, Const) and divisor.value != 0:
-            return term
-        nonzero = Apply("_nonzero({0})", (terms[1],), terms[1].dtype, checked=True)
-        return term._replace(arguments=(terms[0], nonzero))
+        a, b = terms
+        if op.result.number.form is Form.SCALAR and op.attrs["via"] is not operator.truediv:
+            # Both may be ints, which a float holds exactly only so far.
+            a = Apply("_provided(max(abs({0}), abs({1})) < 2.0**53, {0})", (a, b), F64, checked=True)
+        if not isinstance(divisor, Const) or divisor.value == 0:
+            b = Apply("_nonzero({0})", (b,), b.dtype, checked=True)
+        return term._replace(arguments=(a, b))
     check = "_finite({0})" if term.dtype == F64 else "_provided(abs({0}) < math.inf, {0})"
     return Apply(check, (term,), term.dtype, checked=True)

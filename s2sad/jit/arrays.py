@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.ir.graph import Const, Op
+from s2sad.ir.graph import Op
 from s2sad.ir.names import suggest
 from s2sad.jit.arithmetic import operate
 from s2sad.jit.context import Context, Lowered, Sizes, dtype_of, lowers
 from s2sad.jit.emitter import LONGEST_AXIS, adding
-from s2sad.jit.searching import argsort, searchsorted
 from s2sad.jit.statements import Call, Store
 from s2sad.jit.terms import (
     F64,
@@ -24,16 +23,14 @@ from s2sad.jit.terms import (
     ZERO,
     Apply,
     Array,
-    Counter,
     Load,
     Size,
     Unsupported,
-    convert,
     counters,
     literal,
     product,
 )
-from s2sad.rules import constants, joining, reductions, shapes
+from s2sad.rules import joining, reductions, shapes
 
 _POLYNOMIAL: dict[str, Any] = {
     "add": operator.add,
@@ -78,7 +75,7 @@ def _pack(cx: Context, op: Op) -> Lowered:
     return tuple(map(cx.size, op.operands))
 
 
-def _valid(cx: Context, shape: Sizes) -> Sizes:
+def valid_shape(cx: Context, shape: Sizes) -> Sizes:
     for size in shape:
         cx.require_order(ZERO, size)
     return shape
@@ -87,12 +84,12 @@ def _valid(cx: Context, shape: Sizes) -> Sizes:
 @lowers(shapes.FILLED)
 def _filled(cx: Context, op: Op) -> Lowered:
     fill = literal(op.attrs["fill"] == "ones", dtype_of(op.result))
-    return Array(_valid(cx, cx.sizes(op.operands[0])), fill)
+    return Array(valid_shape(cx, cx.sizes(op.operands[0])), fill)
 
 
 @lowers(shapes.BROADCAST)
 def _broadcast(cx: Context, op: Op) -> Lowered:
-    array, shape = cx.array(op.operands[0]), _valid(cx, cx.sizes(op.operands[1]))
+    array, shape = cx.array(op.operands[0]), valid_shape(cx, cx.sizes(op.operands[1]))
     if len(array.shape) > len(shape):
         raise Unsupported("an array is broadcast to a lower rank")
     return cx.stretch(array, shape)
@@ -106,13 +103,13 @@ def _unbroadcast(cx: Context, op: Op) -> Lowered:
 def unbroadcast(cx: Context, wide: Array, shape: Sizes, name: str) -> Array:
     extra = len(wide.shape) - len(shape)
     axes = [k for k, size in enumerate(wide.shape) if size != 1 and (k < extra or shape[k - extra] == 1)]
-    summed = _with_axes(cx.reduce(wide, axes, name), axes) if axes else wide
+    summed = with_axes(cx.reduce(wide, axes, name), axes) if axes else wide
     for have, wanted in zip(summed.shape[::-1], shape[::-1], strict=False):
         cx.same(have, wanted)
     return cx.stretch(summed, shape)
 
 
-def _with_axes(array: Array, axes: list[int]) -> Array:
+def with_axes(array: Array, axes: list[int]) -> Array:
     """`array` with axes of length 1 at these places."""
     rank = len(array.shape) + len(axes)
     rest = iter(array.shape)
@@ -133,7 +130,7 @@ def _reshape(cx: Context, op: Op) -> Lowered:
         cx.require_order(ONE, product(others))
         missing = _quotient(cx, product(array.shape), product(others))
         wanted = tuple(missing if size == -1 else size for size in wanted)
-    for size in _valid(cx, wanted):
+    for size in valid_shape(cx, wanted):
         if cx.magnitude(size) > LONGEST_AXIS:
             cx.require_order(size, Size.of(LONGEST_AXIS))
     cx.same(product(array.shape), product(wanted))
@@ -174,17 +171,17 @@ def _reduced(cx: Context, op: Op) -> tuple[Array, list[int]]:
 @lowers(reductions.SUM)
 def _sum(cx: Context, op: Op) -> Lowered:
     array, axes = _reduced(cx, op)
-    return _with_axes(cx.reduce(array, axes, suggest(op.result)), axes * op.attrs["keepdims"])
+    return with_axes(cx.reduce(array, axes, suggest(op.result)), axes * op.attrs["keepdims"])
 
 
 @lowers(reductions.MAX, reductions.MIN)
 def _extreme(cx: Context, op: Op) -> Lowered:
     array, axes = _reduced(cx, op)
-    result = _extreme_of(cx, array, axes, op.primitive is reductions.MAX, suggest(op.result))
-    return _with_axes(result, axes * op.attrs["keepdims"])
+    result = extreme_of(cx, array, axes, op.primitive is reductions.MAX, suggest(op.result))
+    return with_axes(result, axes * op.attrs["keepdims"])
 
 
-def _extreme_of(cx: Context, array: Array, axes: list[int], largest: bool, name: str) -> Array:
+def extreme_of(cx: Context, array: Array, axes: list[int], largest: bool, name: str) -> Array:
     for axis in axes:
         cx.require_order(ONE, array.shape[axis])
     if array.dtype.kind == "c":
@@ -244,87 +241,3 @@ def _concatenate(cx: Context, op: Op) -> Lowered:
         cx.assign(Array(part.shape, whole.at(*at)), part)
         start += part.shape[axis]
     return whole
-
-
-# Calls without a derivative
-
-
-@lowers(constants.CALL, constants.CONSTANT_CALL)
-def _call(cx: Context, op: Op) -> Lowered:
-    function, source = op.attrs["function"], op.attrs["source"]
-    plain = source.partition("(")[2] == ", ".join(f"_{k}" for k in range(len(op.operands))) + ")"
-    rule = _CALLS.get((function, len(op.operands))) if plain else None
-    if rule is None:
-        raise Unsupported(f"{source.partition('(')[0]} has no compiled form")
-    result = rule(cx, op).converted(dtype_of(op.result))
-    return result if isinstance(result.entry, Size) else cx.compute(result, suggest(op.result))
-
-
-def _arange(cx: Context, op: Op) -> Array:
-    start, stop = [ZERO, *map(cx.size, op.operands)][-2:]
-    length = stop - start
-    if not cx.is_nonnegative(length):
-        length = cx.integer(
-            Apply("max(_exact_subtract({0}, {1}), 0)", (stop, start), I64, 1, True), "size", 0
-        )
-    return Array((length,), start + counters([length])[0])
-
-
-def _pattern(cx: Context, op: Op) -> Array:
-    shape = _valid(cx, (cx.size(op.operands[0]),) * 2)
-    return Array(
-        shape, Apply("{0} >= {1}" if op.attrs["function"] is np.tri else "{0} == {1}", counters(shape), FLAG)
-    )
-
-
-def _linspace(cx: Context, op: Op) -> Array:
-    start, stop = (cx.array(value) for value in op.operands[:2])
-    count = cx.size(op.operands[2])
-    if start.shape or stop.shape or dtype_of(op.result) != np.float64:
-        raise Unsupported("np.linspace has no compiled form for these arguments")
-    cx.require_order(Size.of(2), count)
-    ends = [convert(end.entry, dtype_of(op.result)) for end in (start, stop)]
-    formula = "_where({0} == {1}, {3}, {0} * (({3} - {2}) / {1}) + {2})"
-    return Array((count,), Apply(formula, (Counter(0), count - 1, *ends), ends[0].dtype, 3))
-
-
-def _truth(cx: Context, op: Op) -> Array:
-    flags, function = cx.array(op.operands[0]).converted(FLAG), op.attrs["function"]
-    axes = range(len(flags.shape))
-    if function is np.count_nonzero:
-        return cx.reduce(flags.converted(I64), axes, "count")
-    return cx.reduce(
-        flags, axes, "holds", "{0} & {1}" if function is np.all else "{0} | {1}", function is np.all
-    )
-
-
-def _position(cx: Context, op: Op) -> Array:
-    """The first place of the extreme, or of a NaN."""
-    array = cx.array(op.operands[0])
-    axes = list(range(len(array.shape)))
-    best = _extreme_of(cx, array, axes, op.attrs["function"] is np.argmax, "best")
-    place = sum(
-        (index * product(array.shape[k + 1 :]) for k, index in enumerate(counters(array.shape))), ZERO
-    )
-    formula = f"_where(({{0}} == {{1}}) | math.isnan({{0}}), {{2}}, {2**62})"
-    places = Array(array.shape, Apply(formula, (array.entry, best.entry, place), I64))
-    return cx.reduce(places, axes, "place", "min({0}, {1})", 2**62)
-
-
-def _round(cx: Context, op: Op) -> Array:
-    array = cx.array(op.operands[0])
-    if array.dtype.kind != "f" or isinstance(op.operands[0], Const):
-        raise Unsupported("round has no compiled form for this argument")
-    return Array(array.shape, Apply("np.rint({0})", (array.entry,), array.dtype))
-
-
-_CALLS: dict[tuple[Any, int], Any] = {
-    **{(np.arange, count): _arange for count in (1, 2)},
-    **{(function, 1): _pattern for function in (np.eye, np.identity, np.tri)},
-    **{(function, 1): _truth for function in (np.any, np.all, np.count_nonzero)},
-    **{(function, 1): _position for function in (np.argmax, np.argmin)},
-    **{(function, 1): _round for function in (round, np.round, np.around)},
-    (np.linspace, 3): _linspace,
-    **{(np.searchsorted, count): searchsorted for count in (2, 3)},
-    (np.argsort, 3): argsort,
-}

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from s2sad.backend.liveness import Liveness, Point
 from s2sad.ir.graph import Block, Const, Op, Primitive, Value
 from s2sad.ir.names import suggest
-from s2sad.ir.types import DType, Number, Opaque, Shape
+from s2sad.ir.types import DType, Form, Number, Opaque, Shape
 from s2sad.jit.emitter import Emitter, Entry
-from s2sad.jit.terms import I64, Array, Buffer, Role, Size, Unsupported, convert, literal, loads
+from s2sad.jit.terms import F64, I64, Apply, Array, Buffer, Role, Size, Unsupported, convert, literal, loads
 
 Sizes = tuple[Size, ...]
 
@@ -88,7 +88,7 @@ class Context(Emitter):
         return Array((), literal(value.value, dtype_of(value)))
 
     def array(self, value: Value) -> Array:
-        lowered = self.get(value)
+        lowered = self.get(value) if isinstance(value, Value) else None
         if not isinstance(lowered, Array):
             raise Unsupported("a value is neither a number nor an array")
         return lowered
@@ -101,6 +101,9 @@ class Context(Emitter):
     def size(self, value: Value) -> Size:
         """An integer that is used as a size, an index or a bound."""
         array = self.array(value)
+        if array.dtype == F64 and value.number.form is Form.SCALAR:  # such as 2**k, which may be an int
+            whole = Apply("_provided({0} == np.floor({0}), {0})", (array.entry,), F64, checked=True)
+            return self.integer(convert(whole, I64), suggest(value))
         if array.shape or array.dtype.kind not in "biu":
             raise Unsupported(f"{suggest(value)} may not be an integer")
         if array.dtype == I64:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import dataclasses
 import functools
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from s2sad.jit.grouping import Meets, regroup
 from s2sad.jit.inlining import Usage
 from s2sad.jit.statements import (
     ADD,
     SUM,
-    Call,
-    Effects,
+    Loop,
     Nest,
     Statement,
     Store,
@@ -24,6 +24,7 @@ from s2sad.jit.statements import (
     suites,
 )
 from s2sad.jit.terms import (
+    I64,
     ZERO,
     Apply,
     Buffer,
@@ -32,12 +33,15 @@ from s2sad.jit.terms import (
     Size,
     Term,
     axes_in,
+    counters,
     evaluate,
     loads,
+    product,
     subterms,
 )
 
 _SHORT = 4
+_CACHED_ENTRIES = 8192
 
 
 def _renumber(nest: Nest, extents: Sequence[Size], index: Sequence[Size]) -> None:
@@ -50,7 +54,7 @@ def arrange(nest: Nest) -> None:
     rank = len(nest.extents)
     if rank < 2 or nest.ordered:
         return
-    found = accesses(nest)
+    found = accesses(nest.stores)
 
     def distance(axis: int) -> float:
         along = [load for load in found if axis in axes_in(load)]
@@ -89,90 +93,53 @@ def unroll(nest: Nest) -> None:
     nest.extents, nest.stores = extents, [store.within(len(extents)) for store in stores]
 
 
-def _adds_only(nest: Nest, target: Load) -> bool:
-    storage = target.buffer.storage
-    own = [store for store in nest.stores if store.target.buffer.storage is storage]
-    read = loads(*(store.value for store in nest.stores))
-    adds = all(store.target == target and store.combine in (ADD, SUM) for store in own)
-    return adds and all(load.buffer.storage is not storage for load in read)
-
-
-def _can_join(group: Nest, nest: Nest, shared: set[Buffer]) -> bool:
-    if nest.ordered or nest.extents != group.extents or runs_in_vectors(nest) != runs_in_vectors(group):
-        return False
-    for first, second in ((group, nest), (nest, group)):
-        touched = [load for load in accesses(second) if load.buffer.storage in shared]
-        for target, _, _ in first.stores:
-            same = (load for load in touched if load.buffer.storage is target.buffer.storage)
-            if not all(commute(target, load, len(group.extents)) for load in same):
-                if not (_adds_only(group, target) and _adds_only(nest, target)):
-                    return False
-    return all(storage.shape or _is_sum(group, nest, storage) for storage in shared)
-
-
-def _is_sum(group: Nest, nest: Nest, variable: Buffer) -> bool:
-    return all(
-        _adds_only(part, Load(variable)) and variable in Effects.of(part).writes for part in (group, nest)
-    )
-
-
 def fuse(block: list[Statement]) -> None:
-    """Each nest takes in the later ones that it can. What those wait for moves in front of it."""
-    effects = {statement: Effects.of(statement) for statement in block}
-    settled: set[Statement] = set()
-    k = 0
-    while k < len(block):
-        group = block[k]
-        if group in settled or not isinstance(group, Nest) or not group.extents or group.ordered:
-            k += 1
-            continue
-        settled.add(group)
-        behind = Effects(set(), set())  # of the statements that have to follow the group
-        unrelated: list[Statement] = []
-        before: list[Statement] = []
-        gone: set[Statement] = {group}
-        for statement in block[k + 1 :]:
-            own = effects[statement]
-            shared = own.clashes(effects[group])
-            blocked = bool(own.clashes(behind))
-            if not blocked and isinstance(statement, Nest) and _can_join(group, statement, shared):
-                before += _awaited(unrelated, own, effects)
-                group.stores += statement.stores
-                effects[group].absorb(own)
-                gone.add(statement)
-            elif blocked or shared:
-                if _guards(statement):
-                    break
-                behind.absorb(own)
-            else:
-                unrelated.append(statement)
-        gone.update(before)
-        moved = set(before)
-        block[k:] = [*(s for s in block[k:] if s in moved), group, *(s for s in block[k:] if s not in gone)]
+    def rule(first: Nest, other: Nest) -> Meets | None:
+        alike = first.extents == other.extents and runs_in_vectors(first) == runs_in_vectors(other)
+        return functools.partial(commute, rank=len(first.extents)) if alike else None
+
+    def merge(nests: list[Nest]) -> list[Statement]:
+        return [Nest(nests[0].extents, [store for nest in nests for store in nest.stores])]
+
+    regroup(block, rule, merge)
     for statement in block:
         for suite in suites(statement):
             fuse(suite)
 
 
-def _guards(statement: Statement) -> bool:
-    return isinstance(statement, Call) and statement.guards
+def share_rows(block: list[Statement], variable: Callable[[str], Buffer]) -> None:
+    """Nests that pass over the same rows take turns on a few at a time, which stay in the cache."""
+
+    def in_one_row(a: Load, b: Load) -> bool:
+        rows = (Load(a.buffer, (i,)) for i, j in zip(a.at, b.at, strict=False) if i == j)
+        return a.buffer is b.buffer and any(0 in separated_axes(row) for row in rows)
+
+    def rule(first: Nest, other: Nest) -> Meets | None:
+        return in_one_row if len(first.extents) > 1 and first.extents[0] == other.extents[0] else None
+
+    def merge(nests: list[Nest]) -> list[Statement]:
+        large = [{load.buffer for load in accesses(nest.stores) if axes_in(load) >= {0, 1}} for nest in nests]
+        length, width = nests[0].extents[0], product(nests[0].extents[1:])
+        if len(set().union(*large)) == sum(map(len, large)) or length.constant is not None:
+            return list(nests)
+        first, step, count = (Size.of(Load(variable(name))) for name in ("first", "step", "count"))
+        for nest in nests:
+            rest = counters(nest.extents[1:], 1)
+            _renumber(nest, [count, *nest.extents[1:]], [first + Size.of(Counter(0)), *rest])
+        rows = _define(step, f"max({_CACHED_ENTRIES} // ({{0}} + 1) & -8, 8)", width)
+        body: list[Statement] = [_define(count, "min({0}, {1})", step, length - first), *nests]
+        return [rows, Loop(loads(first)[0].buffer, (ZERO, length, step), [], None, body)]
+
+    regroup(block, rule, merge)
 
 
-def _awaited(unrelated: list[Statement], own: Effects, effects: dict[Statement, Effects]) -> list[Statement]:
-    """Take from `unrelated` the statements that have to run before one with these effects."""
-    needs = Effects(set(own.reads), set(own.writes))
-    awaited = []
-    for statement in reversed(unrelated):
-        if _guards(statement) or needs.clashes(effects[statement]):
-            needs.absorb(effects[statement])
-            awaited.append(statement)
-    unrelated[:] = [statement for statement in unrelated if statement not in awaited]
-    return awaited
+def _define(variable: Size, formula: str, *arguments: Size) -> Nest:
+    return Nest((), [Store(loads(variable)[0], Apply(formula, arguments, I64))])
 
 
 def contract(nest: Nest, usage: Usage) -> None:
     """An entry that lives and dies within one trip of the nest becomes a variable."""
-    found, targets = accesses(nest), dict.fromkeys(store.target for store in nest.stores)
+    found, targets = accesses(nest.stores), dict.fromkeys(store.target for store in nest.stores)
     variables: dict[Term, Term] = {}
     for target in targets if not nest.ordered else ():
         buffer = target.buffer
@@ -188,7 +155,7 @@ def contract(nest: Nest, usage: Usage) -> None:
 
 def _runs_on(nest: Nest, axis: int) -> bool:
     """Whether every access goes on from the end of the next axis straight into the next index of this one."""
-    indices = [load.offset for load in accesses(nest)] + _bare_indices(nest.stores)
+    indices = [load.offset for load in accesses(nest.stores)] + _bare_indices(nest.stores)
     length = nest.extents[axis + 1]
     return all(index.slope(Counter(axis)) == index.slope(Counter(axis + 1)) * length for index in indices)
 

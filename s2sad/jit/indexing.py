@@ -22,6 +22,7 @@ from s2sad.jit.terms import (
     convert,
     counters,
     literal,
+    position,
     product,
 )
 from s2sad.rules.indexing import (
@@ -37,7 +38,7 @@ from s2sad.rules.indexing import (
 )
 
 
-def _position(cx: Context, index: Size, length: Size) -> Size:
+def _inside(cx: Context, index: Size, length: Size) -> Size:
     if index.constant is not None:
         cx.require_order(Size.of(index.constant + 1 if index.constant >= 0 else -index.constant), length)
         return index if index.constant >= 0 else length + index
@@ -95,7 +96,7 @@ def count_steps(cx: Context, span: Size, step: Size) -> Size:
     return count
 
 
-def _where_true(cx: Context, mask: Array) -> list[Array]:
+def where_true(cx: Context, mask: Array) -> list[Array]:
     """The indices of the true entries, along each axis."""
     count = cx.compute(Array((), ZERO), "count").entry
     assert isinstance(count, Load)
@@ -136,7 +137,7 @@ def select(cx: Context, array: Array, index: Index) -> Array:
     picks: list[Size | Array | tuple[Size, Size, int]] = []  # for each axis of `array`
     kept: list[Size] = []
     fancy: list[tuple[int, int]] = []  # where each stands in the index, and among the kept axes
-    for position, (kind, item) in enumerate(_expanded(index, len(array.shape))):
+    for place, (kind, item) in enumerate(_expanded(index, len(array.shape))):
         lengths = array.shape[len(picks) :]
         if kind is Item.NEW:
             kept.append(ONE)
@@ -146,16 +147,16 @@ def select(cx: Context, array: Array, index: Index) -> Array:
                 picks.append((start, step, len(kept)))
                 kept.append(count)
         else:
-            fancy.append((position, len(kept)))
+            fancy.append((place, len(kept)))
             if kind is Item.MASK:
                 mask = cx.array(item)
                 for a, b in zip(mask.shape, lengths, strict=False):
                     cx.same(a, b)
-                picks += _where_true(cx, mask)
+                picks += where_true(cx, mask)
             elif item.rank:
                 picks.append(_checked(cx, cx.array(item), lengths[0]))
             else:
-                picks.append(_position(cx, cx.size(item), lengths[0]))
+                picks.append(_inside(cx, cx.size(item), lengths[0]))
     shapes = [pick.shape for pick in picks if isinstance(pick, Array)]
     picked = cx.broadcast(*shapes) if shapes else ()
     first = fancy[0][1] if picked and fancy[-1][0] - fancy[0][0] == len(fancy) - 1 else 0
@@ -201,6 +202,6 @@ def _update(cx: Context, op: Op) -> Lowered:
 def _last_writes(cx: Context, op: Op) -> Lowered:
     writers = _part(cx, cx.compute(Array(cx.sizes(op.operands[0]), literal(0, I64)), "writers"), op)
     shape = writers.shape
-    order = sum((index * product(shape[k + 1 :]) for k, index in enumerate(counters(shape))), ZERO)
+    order = position(shape, counters(shape))
     cx.assign(writers, Array(shape, order))
     return cx.compute(Array(shape, Apply("{0} == {1}", (writers.entry, order), dtype_of(op.result))), "last")

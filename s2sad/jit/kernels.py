@@ -9,7 +9,7 @@ from s2sad.ir import types
 from s2sad.ir.graph import Block, Value
 from s2sad.ir.names import suggest
 from s2sad.ir.types import Form
-from s2sad.jit import factors, fusion, inlining  # noqa: F401  (`factors` adds its rules)
+from s2sad.jit import calls, factors, fusion, inlining  # noqa: F401  (the first two add their rules)
 from s2sad.jit.context import Context, Lowered, Tape, check_type, dtype_of
 from s2sad.jit.control import Restart, lower_block
 from s2sad.jit.emitter import LONGEST_AXIS, Entry
@@ -17,6 +17,7 @@ from s2sad.jit.printing import INDENT, TABLE, Printer, names_in
 from s2sad.jit.statements import Nest, Statement, walk
 from s2sad.jit.terms import F64, FLAG, I64, ZERO, Apply, Array, Buffer, Load, Role, Size, Term, dtype_text
 
+_DECORATOR = '@njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, no_rewrites=True)'
 _LARGEST_INT = 2**40
 """Below this, an integer argument can take part in index arithmetic without a check for overflow."""
 
@@ -107,7 +108,7 @@ class Kernel:
             buffer.role = Role.OUTPUT
         return Array.of(buffer)
 
-    def source(self, name: str, scratch: str, cache: bool) -> str:
+    def source(self, name: str, scratch: str) -> str:
         """The two functions. `scratch` names the module's `_Scratch`."""
         outputs = [self._output(value) for value in self.graph.results]
         terms: list[Term] = []
@@ -115,15 +116,16 @@ class Kernel:
             array = Array.of(output.buffer) if isinstance(output, Tape) else output
             terms += [array.entry, *array.shape] if isinstance(array, Array) else array
         program = self.cx.blocks[0]
-        optimize(program, terms)
+        optimize(self.cx, terms)
         writer = _Writer(self.inputs)
         body = writer.printer.program(program, terms)
         results = [writer.result(*pair) for pair in zip(self.graph.results, outputs, strict=True)]
         self.rows = len(writer.printer.rows)
-        return writer.functions(name, body, results, scratch, cache)
+        return writer.functions(name, body, results, scratch)
 
 
-def optimize(program: list[Statement], results: list[Term]) -> None:
+def optimize(cx: Context, results: list[Term]) -> None:
+    program = cx.blocks[0]
     inlining.remove_unread(program, results)
     inlining.inline(program, inlining.Usage(program, results))
     for nest in _nests(program):
@@ -133,8 +135,10 @@ def optimize(program: list[Statement], results: list[Term]) -> None:
     usage = inlining.Usage(program, results)
     for nest in _nests(program):
         fusion.contract(nest, usage)
-        fusion.collapse(nest)
     inlining.remove_unread(program, results)
+    fusion.share_rows(program, lambda name: cx.declare(name, I64))
+    for nest in _nests(program):
+        fusion.collapse(nest)
 
 
 def _nests(program: list[Statement]) -> list[Nest]:
@@ -217,7 +221,7 @@ class _Writer:
             ]
         return lines, []
 
-    def functions(self, name: str, body: list[str], results: list[str], scratch: str, cache: bool) -> str:
+    def functions(self, name: str, body: list[str], results: list[str], scratch: str) -> str:
         printer, rows = self.printer, len(self.printer.rows)
         body = body + self.epilogue + [f"_trim({TABLE}, {rows})"] * bool(rows)
         body += [f"return {', '.join(self.returned.values())}"] * bool(self.returned)
@@ -239,13 +243,9 @@ class _Writer:
         call = f"{name}_loops({', '.join(passed.values())})"
         outer.append(f"{', '.join(self.returned)} = {call}" if self.returned else call)
         outer += [f"return {', '.join(results)}"] * bool(results)
-        options = (
-            'nogil=True, error_model="numpy", no_cfunc_wrapper=True, no_rewrites=True'
-            + ", cache=True" * cache
-        )
         return "\n".join(
             [
-                f"@njit({options})",
+                _DECORATOR,
                 *printer.suite(f"def {name}_loops({', '.join(passed)}):", inner + body),
                 "",
                 "",

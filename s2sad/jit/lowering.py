@@ -49,14 +49,16 @@ def module_source(derivatives: Iterable[Lowered]) -> str:
     return with_helpers(text) + "\n" if text else ""
 
 
-def lower(graph: Block, name: str, cache: bool = False) -> Lowered:
-    """Compile what can be. With `cache`, Numba keeps the machine code beside the file of the source."""
+def lower(graph: Block, name: str) -> Lowered:
+    """Compile what can be. The names of the kernels start with `name`."""
     host = Copier().region(graph)
     visible = [op for op in host.ops if _is_visible(op)]
     if any(op.results or not _only_prints(op) for op in visible):
         loops = [op for op in host.walk() if op.primitive is LOOP]
         place = next(op.place for op in Block([], visible).walk() if _is_effect(op))
-        return Lowered(host, "", [(place, "compiled code neither prints nor draws random numbers")] * bool(loops))
+        return Lowered(
+            host, "", [(place, "compiled code neither prints nor draws random numbers")] * bool(loops)
+        )
     # Printing comes after the kernels of its sweep, so that none of them can fail when it has happened.
     turn = next((op for op in host.ops if op.primitive is TURN), None)
     count, printed = len(host.results), Block([], visible).free()
@@ -73,7 +75,7 @@ def lower(graph: Block, name: str, cache: bool = False) -> Lowered:
     position = host.ops.index(turn) if turn else len(host.ops)
     host.ops[position:position], host.results = visible, host.results[:count]
     remove_dead(host)
-    return Lowered(host, _text(kernels, name, cache), list(dict.fromkeys(left)))
+    return Lowered(host, _text(kernels, name), list(dict.fromkeys(left)))
 
 
 def _is_effect(op: Op) -> bool:
@@ -130,10 +132,10 @@ def _split_by_size(graph: Block, limit: int, kernels: dict[Op, Kernel], left: Le
         ]
 
 
-def _text(kernels: dict[Op, Kernel], name: str, cache: bool) -> str:
+def _text(kernels: dict[Op, Kernel], name: str) -> str:
     scratch, functions = f"{name}_scratch", []
     for number, (op, kernel) in enumerate(kernels.items(), 1):
         op.attrs["name"] = f"{name}_kernel" + (f"_{number}" if len(kernels) > 1 else "")
-        functions.append(kernel.source(op.attrs["name"], scratch, cache))
+        functions.append(kernel.source(op.attrs["name"], scratch))
     rows = max((kernel.rows for kernel in kernels.values()), default=0)
     return "\n\n\n".join([f"{scratch} = _Scratch({rows})"] * bool(rows) + functions)

@@ -240,7 +240,8 @@ class _Loops:
             self.store(store)
         lines = self.before[self.rank] + [self.hint()] * bool(self.rank)
         for axis in reversed(range(self.rank)):
-            head = f"for {self.printer.counter(axis)} in range({self.printer.expression(self.nest.extents[axis])}):"
+            extent = self.printer.expression(self.nest.extents[axis])
+            head = f"for {self.printer.counter(axis)} in range({extent}):"
             lines = [*self.before[axis], *self.printer.suite(head, lines), *self.after[axis]]
         return lines
 
@@ -250,7 +251,7 @@ class _Loops:
         inner = Counter(self.rank - 1)
         parts = [term for term in self.uses if self.level(term) == self.rank]
         cost = sum(term.cost for term in parts if isinstance(term, Apply))
-        offsets = [load.offset for load in accesses(self.nest) if self.level(load) == self.rank]
+        offsets = [load.offset for load in accesses(self.nest.stores) if self.level(load) == self.rank]
         gathers = any(inner.axis in axes_in(atom) for o in offsets for atom in o.atoms if atom != inner)
         adjacent = not gathers and all(offset.slope(inner) in (0, 1) for offset in offsets)
         return "_in_masked_vectors()" if cost >= _HEAVY and adjacent else "_in_vectors()"

@@ -180,8 +180,8 @@ def separated_axes(load: Load) -> set[int]:
     return found
 
 
-def accesses(nest: Nest) -> list[Load]:
-    return loads(*(term for store in nest.stores for term in (store.target, store.value)))
+def accesses(stores: Iterable[Store]) -> list[Load]:
+    return loads(*(term for store in stores for term in (store.target, store.value)))
 
 
 def commute(a: Load, b: Load, rank: int) -> bool:

@@ -79,10 +79,7 @@ class Load(NamedTuple):
 
     @property
     def offset(self) -> Size:
-        total = Size.of(0)
-        for length, index in zip(self.buffer.shape, self.at, strict=True):
-            total = total * length + index
-        return total
+        return position(self.buffer.shape, self.at)
 
 
 class Apply(NamedTuple):
@@ -163,6 +160,14 @@ ZERO, ONE = Size.of(0), Size.of(1)
 
 def product(sizes: Sequence[Size]) -> Size:
     return math.prod(sizes, start=ONE)
+
+
+def position(shape: Sequence[Size], at: Sequence[Size]) -> Size:
+    """Where an entry comes in row-major order."""
+    total = ZERO
+    for length, index in zip(shape, at, strict=True):
+        total = total * length + index
+    return total
 
 
 def children(term: Term) -> Sequence[Term]:

@@ -191,6 +191,18 @@ def integer_arithmetic(x, seed):
     return total
 
 
+@case(normal(6, 9), 3)
+def positions_and_patterns(x, levels):
+    total = 0.0
+    for level in range(levels):
+        y = x[:, :: 2**level] + np.linspace(0, 1, 6, endpoint=False)[:, None]
+        total += np.sum(y[np.arange(6), np.argmin(y, axis=1)] * np.any(y > 1, axis=1) * np.arange(12, 0, -2))
+        total += np.sum(x * x * np.tri(6, 9, level) * np.isclose(x, 0.3, atol=0.5)) * round(x[0, level] * 3)
+        total += np.sum(x.ravel()[np.flatnonzero(x > level / 2)] ** 2) + np.sum(np.sort(x[level]) * x[5])
+        total += np.interp(x[1, level], np.linspace(-3, 3, 9), x[2])
+    return total
+
+
 @case(normal(9, 70))
 def stencil(u):
     for _ in range(3):
