@@ -228,6 +228,23 @@ def test_random_numbers_are_drawn_once(mode, sparse):
     assert rng.random() == twin.random()
 
 
+@pytest.mark.parametrize("sparse", [False, True])
+def test_every_chunk_sees_the_same_draws(sparse):
+    def once(x, rng):
+        return np.sum(x**2 * rng.normal(size=len(x))) / 2
+
+    def each(x, rng):
+        total = 0.0
+        for i in range(len(x)):
+            total += x[i] ** 2 * rng.normal() / 2
+        return total
+
+    for f in (once, each):
+        rng, twin = np.random.default_rng(1), np.random.default_rng(1)
+        assert_allclose(hessian(f, sparse=sparse)(np.ones(200), rng).diagonal(), twin.normal(size=200))
+        assert rng.random() == twin.random()
+
+
 def test_chunks_bound_memory_when_temporaries_are_large(tier):
     def pairs(x):
         total = 0.0 * x

@@ -100,6 +100,13 @@ def test_the_pattern_follows_branches_indices_and_sizes(tier):
         assert_allclose(found(x, picks).toarray(), dense(x, picks))
 
 
+def test_the_zeros_of_a_matrix_that_is_differentiated_from_outside_are_stored():
+    def f(a):
+        return np.sum(jacobian(lambda x: a @ x, sparse=True)(np.ones(5)) @ np.arange(5.0))
+
+    assert_array_equal(s2sad.grad(f)(BAND), np.tile(np.arange(5.0), (5, 1)))
+
+
 def test_a_result_may_be_changed(tier):
     derivative = jacobian(diffusion, sparse=True)
     first = derivative(np.ones(5))

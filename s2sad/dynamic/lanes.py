@@ -45,7 +45,7 @@ class _Lanes(Sweep, abc.ABC):
 
     @abc.abstractmethod
     def flat(self, region: Region) -> tuple[Array, int]:
-        """The buffer of a region with entries like those of its window, and the bytes that each stands for."""
+        """The buffer of a region, with entries like those of its window, and the bytes of each."""
 
     @abc.abstractmethod
     def accumulate(self, array: Array, index: Any, bar: Any, repeats: bool) -> None: ...

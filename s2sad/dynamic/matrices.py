@@ -165,7 +165,7 @@ class Matrix:
     def sparse(self) -> Any:
         from s2sad import sparsity  # loads SciPy
 
-        (rows, columns), links = self.shape, sparsity.Links(self.shape[0])
+        (rows, columns), links = self.shape, sparsity.Links(self.shape[0], zeros_count=not running())
         with np.errstate(all="ignore"):
             plan = links.plan(self.tape.nodes(links), self.mode, transposed=True)
         split = rows * plan.forward

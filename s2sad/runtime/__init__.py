@@ -35,10 +35,10 @@ def unbroadcast(adjoint: Any, shape: Any) -> Any:
 
 
 def is_ordinary(factor: Any) -> Any:
-    """Whether no entry is 0, infinite or NaN. It is quick, and may say no for very large ones."""
+    """Whether no entry is 0, infinite or NaN."""
     if not isinstance(factor, np.ndarray):
         return 0 < abs(factor) < np.inf
-    return abs(np.vdot(factor, factor)) < np.inf and np.count_nonzero(factor) == factor.size
+    return np.count_nonzero(np.isfinite(factor)) == np.count_nonzero(factor != 0) == factor.size
 
 
 def times(a: Any, b: Any) -> Any:
@@ -207,6 +207,9 @@ def new_matrix(rows: int, columns: int, dtype: Any) -> Any:
     what = f"a dense matrix of {rows:,} by {columns:,}"
     advice = "Pass sparse=True if most of its entries are 0, or take products with hvp, jvp or vjp."
     require_memory(int(rows) * int(columns) * np.dtype(dtype).itemsize, what, advice)
+    # Until one large block has been freed, glibc gives the temporaries of each call back to the system, and
+    # to fault them in again doubles the time of a small matrix.
+    np.empty(1 << 22, np.uint8)
     try:
         return np.zeros((rows, columns), dtype)
     except MemoryError:

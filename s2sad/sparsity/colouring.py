@@ -33,7 +33,9 @@ class Plan:
         in_columns = rows * self.forward + self.columns[columns]
         in_rows = pattern.shape[0] * self.forward + self.rows[rows] * pattern.shape[1] + columns
         places = np.where(ahead, in_columns, in_rows)
-        self._places = sparse.csr_array((places, pattern.indices, pattern.indptr), pattern.shape)
+        index = np.int32 if max(len(places), *pattern.shape) < 2**31 else np.int64  # SuperLU takes no other
+        layout = pattern.indices.astype(index), pattern.indptr.astype(index)
+        self._places = sparse.csr_array((places, *layout), pattern.shape)
 
     def places(self, rows: slice, columns: slice) -> Any:
         """A new CSR array for a block of the matrix, which holds the place of each entry in the products.

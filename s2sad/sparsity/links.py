@@ -25,8 +25,10 @@ class Links:
     memory of its own.
     """
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, zeros_count: bool = True) -> None:
         self._size, self._next = size, size + 1
+        self._zeros_count = zeros_count
+        """The zeros of a constant matrix link nothing. Not so if it may be differentiated from outside."""
         self._triples: list[int] = []
         """The joins of scalars: a node and its two sources, over and over."""
         self._edges: list[tuple[Nodes, Nodes]] = []
@@ -42,17 +44,18 @@ class Links:
 
     def pair(self, a: Any, b: Any) -> int:
         """`join` for two scalars."""
-        a, b = int(a), int(b)
-        if not a or not b or a == b:
-            return a or b
-        self._triples += (self._next, a, b)
+        one, other = int(a), int(b)
+        if not one or not other or one == other:
+            return one or other
+        self._triples += (self._next, one, other)
         self._next += 1
         return self._next - 1
 
     def join(self, a: Any, b: Any) -> Nodes:
         """The nodes of `a + b`."""
         a, b = np.broadcast_arrays(a, b)
-        joined, both = np.where(a, a, b), (a != b) & (a != 0) & (b != 0)
+        joined: Nodes = np.where(a, a, b)
+        both = (a != b) & (a != 0) & (b != 0)
         joined[both] = new = self._new(int(np.count_nonzero(both)))
         self._edges += [(new, a[both]), (new, b[both])]
         return joined
@@ -86,10 +89,10 @@ class Links:
         self._link(array[index], nodes.reshape(nodes.shape[max(nodes.ndim - before.ndim, 0) :]))
 
     def product(self, nodes: Nodes, matrix: Any) -> Nodes:
-        """The nodes of a product with a constant matrix on the right, whose zeros link nothing."""
+        """The nodes of a product with a constant matrix on the right."""
         shape, stored = (*nodes.shape[:-1], matrix.shape[1]), np.count_nonzero(matrix)
-        edges = math.prod(shape[:-1]) * stored
-        if stored == matrix.size or edges > 32 * (nodes.size + matrix.size + math.prod(shape)):
+        costly = math.prod(shape[:-1]) * stored > 32 * (nodes.size + matrix.size + math.prod(shape))
+        if stored == matrix.size or costly or not self._zeros_count:
             return np.broadcast_to(self.merge(nodes, (-1,)), shape).copy()
         return self.stored_product(nodes, matrix)
 
@@ -106,9 +109,9 @@ class Links:
         """
         nodes, first, second = np.array(self._triples, np.int64).reshape(-1, 3).T.copy()
         edges = [*self._edges, (nodes, first), (nodes, second)]
-        digest = hashlib.sha256(np.ascontiguousarray(outputs))
+        digest = hashlib.sha256(outputs.tobytes())
         for targets, sources in edges:
-            digest.update(np.stack([targets, sources], axis=1))
+            digest.update(np.stack([targets, sources], axis=1).data)
         key = self._size, len(outputs), mode, transposed, digest.digest()
         with _planning:
             plan = _plans.pop(key, None)

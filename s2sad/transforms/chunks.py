@@ -2,46 +2,71 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from s2sad.errors import NotStatic
 from s2sad.ir import types
 from s2sad.ir.builder import Copier, add_op, append, as_value, building, cursor
-from s2sad.ir.control import IF, LOOP, PUSH
-from s2sad.ir.graph import Block, Op, Primitive, Value
+from s2sad.ir.control import IF, LOOP, POP, PUSH
+from s2sad.ir.graph import Block, Op, Value, apply
 from s2sad.ir.types import INT, Form, Tape
 from s2sad.optimize import optimize
 from s2sad.rules import indexing, reductions, shapes
 from s2sad.transforms.activity import varied
 
-_IN_CACHE, IN_MEMORY = 5000, 1 << 23
+_IN_CACHE, IN_MEMORY = 1 << 14, 1 << 23
 """How many entries a chunk may hold. Elementwise arithmetic is fastest in the cache. Loops and linear
 algebra have a price for each chunk, so they get as few as is safe."""
 
 _NO_LARGER = (indexing.READ, shapes.RESHAPE, shapes.TRANSPOSE, shapes.UNBROADCAST, reductions.SUM)
 
 
-def without(graph: Block, *dropped: Primitive) -> Block:
-    """A copy that lacks these effects."""
+@dataclasses.dataclass
+class FirstRun:
+    results: list[Value]
+    chunk: Value
+    """How many directions may go through the graph at once."""
+    graph: Block
+    """The graph without its effects, to be run again. It takes what was drawn as further parameters."""
+    arguments: list[Value]
+
+
+def first_run(graph: Block, arguments: Sequence[Value], inputs: Sequence[int]) -> FirstRun:
+    """Add `graph` to the block being built, with its effects. Directions will start at `inputs`."""
     graph = Copier().region(graph)
-    for block in graph.blocks():
-        block.ops = [op for op in block.ops if op.primitive not in dropped]
-    return optimize(graph)
-
-
-def measured(graph: Block, arguments: Sequence[Value], inputs: Sequence[int]) -> tuple[list[Value], Value]:
-    """Add `graph` to the block being built. Gives its results, and how many directions may go through it."""
     footprint = _Footprint(graph, [graph.params[k] for k in inputs])
     footprint.values.update(zip(graph.params, arguments, strict=True))
     for k in inputs:
         footprint.count(graph.params[k])
     results = footprint.inline(graph)
+    chunk = (_room(graph, footprint.active) // as_value(footprint.entries) + 1).named("chunk")
+    for block in list(graph.blocks()):
+        effects = {op: None for op in block.ops if op.primitive.effect and op.primitive not in (PUSH, POP)}
+        block.ops = [op for op in block.ops if op not in effects]
+        for op in (op for op in effects if op.results):
+            if block is not graph or not footprint.active.isdisjoint(op.results):
+                raise NotStatic("a random draw that a whole matrix would have to repeat", op.place)
+            graph.params += op.results
+    return FirstRun(results, chunk, optimize(Copier().region(graph)), [*map(footprint.get, graph.params)])
+
+
+def _room(graph: Block, active: set[Value]) -> int:
+    """How many entries an array of each shape may have in a chunk, all told."""
     heavy = (op for op in graph.walk() if op.primitive.cost >= 100 and not op.primitive.constant)
-    light = all(op.primitive in (IF, reductions.SUM, indexing.WRITE, indexing.ACCUMULATE) for op in heavy)
-    room = _IN_CACHE if light else IN_MEMORY
-    return results, (room // as_value(footprint.entries) + 1).named("chunk")
+    if all(op.primitive in (IF, reductions.SUM, indexing.WRITE, indexing.ACCUMULATE) for op in heavy):
+        return _IN_CACHE
+    crowd = 4
+    for block in graph.blocks():
+        alive = {value for value in block.results if value in active and value.mutable}
+        for op in reversed(block.ops):
+            alive.difference_update(op.results)
+            alive.update(value for value in Block([], [op]).free() if value in active and value.mutable)
+            crowd = max(crowd, len(alive))
+    return 4 * IN_MEMORY // crowd
 
 
 class _Footprint(Copier):
@@ -61,7 +86,7 @@ class _Footprint(Copier):
             if always or not self.depth:
                 self.entries = size + self.entries
             else:
-                self.entries = shapes.cast(np.maximum(as_value(self.entries), size), int, Form.PYTHON)
+                self.entries = shapes.cast(apply(np.maximum, self.entries, size), int, Form.PYTHON)
             self.counted.add(value.dims)
 
     def visit(self, op: Op) -> None:

@@ -7,8 +7,6 @@ import functools
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
-import numpy as np
-
 from s2sad.ir import types
 from s2sad.ir.builder import emit
 from s2sad.ir.graph import Block, Const, Memory, Op, Primitive, Value
@@ -162,7 +160,7 @@ def _product(made: _Dependence, op: Op) -> Value:
     turned = not left and len(nodes.sizes) > 1
     if factor in made.fixed and len(other.sizes) <= 2:
         nodes = swapaxes(nodes, -1, -2) if turned else nodes
-        matrix = read(other, [(ALL, None)]) if other.rank == 1 else other if left else np.transpose(other)
+        matrix = read(other, [(ALL, None)]) if other.rank == 1 else other if left else shapes.transpose(other)
         result = made.call((*nodes.sizes[:-1], matrix.sizes[1]), "product", nodes, matrix)
         if other.rank == 1:
             return read(result, [(*[ALL] * (len(nodes.sizes) - 1), 0)])

@@ -19,9 +19,10 @@ import numpy as np
 from s2sad.errors import NotStatic
 from s2sad.ir import types
 from s2sad.ir.builder import Copier, add_op, append, as_value, building, cursor, emit
-from s2sad.ir.control import IF, STATEMENT, TURN
+from s2sad.ir.control import IF, TURN
 from s2sad.ir.graph import Block, Origin, Primitive, Value, apply, is_const
 from s2sad.ir.types import INT, OPAQUE, Form, Shape
+from s2sad.optimize import optimize
 from s2sad.rules import joining, shapes
 from s2sad.rules.constants import CONSTANT_CALL, call
 from s2sad.rules.indexing import ALL, read, write
@@ -29,7 +30,7 @@ from s2sad.rules.shapes import as_shape, cast, cast_like, reshape, shape_of, siz
 from s2sad.rules.spelling import dtype_name
 from s2sad.transforms import modes
 from s2sad.transforms.batching import batched
-from s2sad.transforms.chunks import in_chunks, measured, without
+from s2sad.transforms.chunks import first_run, in_chunks
 from s2sad.transforms.dependence import dependences, nodes_type, use
 from s2sad.transforms.lifting import dependents
 
@@ -85,8 +86,13 @@ class Matrix:
     def __init__(
         self, graph: Block, arguments: list[Value], inputs: list[int], outputs: list[int], checkpoint: bool
     ) -> None:
-        self.results, self.chunk = measured(graph, arguments, inputs)
-        self.graph, self.arguments = without(graph, STATEMENT), arguments
+        run = first_run(graph, arguments, inputs)
+        self.results, self.chunk, self.graph, self.arguments = (
+            run.results,
+            run.chunk,
+            run.graph,
+            run.arguments,
+        )
         self.inputs, self.outputs, self.checkpoint = inputs, outputs, checkpoint
         self.columns = _Side([arguments[k] for k in inputs])
         self.rows = _Side([self.results[k] for k in outputs])
@@ -106,7 +112,8 @@ class Matrix:
         else:
             graph = modes.reverse(self.graph, self.inputs, self.outputs, True, True, self.checkpoint)
         graph.results = graph.results[len(self.graph.results) :]
-        return without(graph, TURN)
+        graph.ops = [op for op in graph.ops if op.primitive is not TURN]
+        return optimize(graph)
 
     def zeros(self, rows: Any, columns: Any, name: str) -> Value:
         type_ = types.array(self.dtype, as_shape([rows, columns]).dims)
@@ -190,7 +197,7 @@ class Matrix:
             way = "forward" if forward else "reverse"
             colours = use(nodes_type(types.symbols(1)), f"_0.{name}", plan).named("colours", False)
             number = use(INT, f"_0.{way}", plan).named("count", False)
-            matrix = self.zeros(*((rows, number) if forward else (number, columns)), name)
+            matrix = self.zeros(rows, number, name) if forward else self.zeros(number, columns, name)
             products.append(self.fill(matrix, forward, colours, number) if mode in ("auto", way) else matrix)
         flat = joining.concatenate([*map(shapes.ravel, products)]).named("products")
 
