@@ -4,7 +4,6 @@ import copy
 import functools
 import itertools
 import runpy
-import warnings
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from rule_cases.oracle import flatten, unflatten
 
 import s2sad
 from s2sad import registry
-from s2sad.api import dispatch, plans
 
 # The cases at the edges of domains make NumPy warn, with or without derivatives.
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -159,41 +157,16 @@ def test_second_order(case, tier, write):
         trial.agree(mode, flatten(trial.point, product), truth)
 
 
-def compiled_gradients(trials, write, declined):
-    """The gradient of each trial's loss, by one compiled function if the kernels accept all the arguments."""
-    wrt, arguments = [], []
-    for trial in trials:
-        wrt += [len(arguments) + k for k in trial.case.wrt]
-        arguments += trial.arguments(trial.x)
-    declined.clear()
-    gradients = iter(s2sad.grad(write(trials, loss=True), tuple(wrt), jit=True)(*arguments))
-    if declined and len(trials) > 1:
-        print("SPLIT", len(trials), flush=True)
-        halves = trials[: len(trials) // 2], trials[len(trials) // 2 :]
-        return [gradient for half in halves for gradient in compiled_gradients(half, write, declined)]
-    if declined:
-        print("DECLINED", trials[0].case.name, repr(declined)[:300], flush=True)
-    return [[next(gradients) for _ in trial.case.wrt] for trial in trials]
-
-
-@pytest.mark.filterwarnings("ignore::s2sad.JitWarning")
-@pytest.mark.parametrize("cases", BATCHES)
-def test_compiled(cases, write, monkeypatch):
-    """A case that needs the linker runs as it does without `jit`, and would keep its batch from Numba."""
+@pytest.mark.filterwarnings("error:.*since Numba refused it")
+@pytest.mark.filterwarnings("ignore:.* as plain Python. :s2sad.JitWarning")
+@pytest.mark.parametrize("case", CASES)
+def test_compiled(case, write, monkeypatch):
+    """One at a time: the time that Numba takes grows faster than the size of a function."""
     pytest.importorskip("numba")
-    declined = []
-    monkeypatch.setattr(dispatch, "_failed", lambda *report: declined.append(report[-1]))
     monkeypatch.setenv("NUMBA_OPT", "0")  # LLVM's passes would take most of the time
-
-    def is_static(trial):
-        derivative = s2sad.grad(write([trial], loss=True), trial.case.wrt)
-        return plans.make_plan(derivative, tuple(trial.arguments(trial.x)), {}).body != [plans.LINK]
-
-    trials = list(filter(is_static, map(trial_of, cases)))
-    if not trials:
-        pytest.skip("each of these cases needs the linker")
-    for trial, gradient in zip(trials, compiled_gradients(trials, write, declined), strict=True):
-        trial.agree("gradient", flatten(trial.point, gradient), trial.loss_gradient())
+    trial = trial_of(case)
+    gradient = s2sad.grad(write(trial, loss=True), case.wrt, jit=True)(*trial.arguments(trial.x))
+    trial.agree("gradient", flatten(trial.point, gradient), trial.loss_gradient())
 
 
 def test_every_rule_has_a_case():
