@@ -60,7 +60,7 @@ _REAL = _ORDERED | {
     **{name: Formula(f"np.{name}({{0}})") for name in "floor ceil trunc rint deg2rad rad2deg".split()},
     "arctan2": _library("math.atan2", 2),
     "logaddexp": _library("np.logaddexp", 2),
-    "gammaln": _library("math.lgamma"),
+    "gammaln": Formula("_where({0} == -math.inf, {0}, math.lgamma({0}))", CALL_COST),
     "imag": Formula("0.0", 0),
     "exp2": _library("np.exp2"),
     "cbrt": _library("np.cbrt"),
