@@ -242,4 +242,6 @@ class Writer:
 def _negation(condition: ast.expr) -> ast.expr:
     if isinstance(condition, ast.UnaryOp) and isinstance(condition.op, ast.Not):
         return condition.operand
+    if isinstance(condition, ast.Compare) and isinstance(condition.ops[0], ast.Eq):
+        return ast.Compare(condition.left, [ast.NotEq()], condition.comparators)
     return ast.UnaryOp(ast.Not(), condition)

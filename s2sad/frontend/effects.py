@@ -9,7 +9,7 @@ import gast
 
 from s2sad.errors import NotStatic
 from s2sad.frontend.reader import Reader, builtin, is_constant, syntax
-from s2sad.frontend.regions import branch, condition, negation
+from s2sad.frontend.regions import branch, condition
 from s2sad.frontend.values import Box, Diverges, Ref, Rows, Text
 from s2sad.ir.builder import add_op
 from s2sad.ir.control import STATEMENT
@@ -84,7 +84,7 @@ def _throw(reader: Reader, kind: Any, *args: Any) -> None:
 
 def check(reader: Reader, holds: bool | Value, kind: type, message: str) -> None:
     """Raise at run time unless `holds`."""
-    branch(reader, negation(holds), lambda: _throw(reader, kind, message), lambda: None)
+    branch(reader, holds, lambda: None, lambda: _throw(reader, kind, message))
 
 
 @syntax(gast.Raise)
@@ -101,4 +101,4 @@ def _assert(reader: Reader, node: Any) -> None:
         _throw(reader, AssertionError, *([reader.read(node.msg)] if node.msg else []))
 
     if __debug__:
-        branch(reader, negation(condition(reader, node.test)), fail, lambda: None)
+        branch(reader, condition(reader, node.test), lambda: None, fail)
