@@ -6,6 +6,7 @@ fresh tape take longer than the sweep that fills it.
 """
 
 import ctypes
+import mmap
 import threading
 from typing import Any
 
@@ -18,7 +19,7 @@ from s2sad.jit.support.native import _WORD, _native, _Site
 
 _BYTES = ir.IntType(8).as_pointer()
 _LINE = 64
-_RETAINED_BYTES = 128 * 2**20
+_HUGE_BYTES, _RETAINED_BYTES = 4 * 2**20, 256 * 2**20
 
 
 class _Table:
@@ -51,6 +52,11 @@ def _enlarge(site: _Site, table: Any, row: Any, size: Any) -> Any:
         block = site.call("PyMem_RawRealloc", _WORD, builder.load(address), size)
         with builder.if_then(builder.icmp_unsigned("==", block, _WORD(0))):
             builder.ret(_BYTES(None))
+        if hasattr(mmap, "MADV_HUGEPAGE"):  # as NumPy asks for its large arrays
+            with builder.if_then(builder.icmp_unsigned(">=", size, _WORD(_HUGE_BYTES))):
+                page = builder.and_(block, _WORD(-mmap.PAGESIZE))
+                length = builder.add(size, builder.sub(block, page))
+                site.call("madvise", ir.IntType(32), page, length, ir.IntType(32)(mmap.MADV_HUGEPAGE))
         builder.store(block, address)
         builder.store(size, capacity)
     return builder.load(address)
