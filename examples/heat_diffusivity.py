@@ -25,7 +25,7 @@ def diffuse(diffusivity, start, steps):
 def misfit(logarithms, starts, pictures, steps):
     field = logarithms.reshape(starts.shape[1:])
     total = 0.02 * (np.sum((field[1:] - field[:-1]) ** 2) + np.sum((field[:, 1:] - field[:, :-1]) ** 2))
-    for start, picture in zip(starts, pictures, strict=False):
+    for start, picture in zip(starts, pictures, strict=True):
         total += np.sum((diffuse(np.exp(field), start, steps) - picture) ** 2)
     return total
 

@@ -46,7 +46,7 @@ def aim(weights, wind, target):
 
 def mean_square_miss(weights, winds, targets):
     total = 0.0
-    for wind, target in zip(winds, targets, strict=False):
+    for wind, target in zip(winds, targets, strict=True):
         counterweight, angle = aim(weights, wind, target)
         total += (distance(counterweight, angle, wind) - target) ** 2
     return total / len(winds)

@@ -111,6 +111,24 @@ def test_what_a_kernel_does_not_expect_goes_to_the_plain_version(shell):
         module.f_grad(X, Y, 3)
 
 
+def test_source_shows_the_kernels_that_run():
+    pytest.importorskip("numba")
+    scope = {}
+    exec(text := s2sad.source(s2sad.grad(rod.energy, jit=True), 0.2, U), scope)
+    assert "@njit" in text
+    assert scope["energy_grad_compiled"](0.2, U, 3) == pytest.approx(rod_derivatives(0.2)[0])
+    assert "@njit" in s2sad.source(s2sad.vjp(rod.energy, jit=True), 0.2, U)
+
+
+def test_a_generator_is_not_written_out(shell):
+    text = "import numpy as np\nRNG = np.random.default_rng(0)\n"
+    shell.write(
+        "noisy.py", text + "def f(x, rng=RNG): return x * rng.normal()\ndef g(x): return x * RNG.normal()"
+    )
+    module = shell.emit("noisy.py:f", "noisy.py:g")
+    assert [module.f_grad(1.0), module.g_grad(1.0)] == np.random.default_rng(0).normal(size=2).tolist()
+
+
 def test_every_run_gives_the_same_bytes(shell, model):
     def emitted(seed, target):
         command = [sys.executable, "-m", "s2sad", "emit", target, *ROD]
@@ -152,6 +170,13 @@ def test_a_count_is_not_rounded_and_precision_is_not_lost(shell):
     for x, n in (([1, 2], 2.5), (np.ones(2), 2), ([1, 2, 3], 2)):
         with pytest.raises((TypeError, ValueError), match="written for"):
             module.f_grad(x, n)
+
+
+def test_an_array_that_would_round_what_is_stored_in_it_is_refused(shell):
+    module = shell.emit("model.py:spread", "--wrt", "b")
+    np.testing.assert_allclose(module.spread_grad(X, [2, 1, 4]), [2 * X[1] * 2, X[1], X[2]])
+    with pytest.raises(TypeError, match="a should hold floats"):
+        module.spread_grad(np.array([1, 2, 3]), Y)
 
 
 def test_a_written_argument_may_not_overlap_another(shell):

@@ -85,7 +85,7 @@ class _Checks:
             yield from _refusal(variable, f"this derivative was written for no {parameter}")
         elif arguments[name] is parameter.default and not is_literal(parameter.default):
             sources = (*(each.source for each in self.inputs.inputs.values()), *self.inputs.assumed)
-            if any(re.match(rf"{name}[.\[]", source) for source in sources):
+            if any(re.match(rf"{name}\b", source) for source in sources):
                 raise NotStatic(f"the default of {name} is an object that cannot be written out")
             yield from _refusal(
                 f"{variable} is not ...", f"this derivative was written for the default {name}"
@@ -106,13 +106,20 @@ class _Checks:
         if number is None or type(stand_in) is bool:  # the program itself checks these constants
             return source
         if number.dtype is None:
-            return f"take_real({source}, {source!r})" if self.strict else source
+            return self.untyped(source)
         if not number.mutable:
             kind = str(number) if number.form is Form.PYTHON else f"np.{number.dtype.name}"
             return f"take_number({source}, {source!r}, {kind})"
         dims = stand_in.sizes if isinstance(stand_in, Value) else stand_in.shape
         shape = tuple(dim if isinstance(dim, int) else -1 for dim in dims)
         return f"take_array({source}, {source!r}, {dtype_name(number.dtype)}, {shape})"
+
+    def untyped(self, source: str) -> str:
+        """What the function stores in an array of integers is rounded, and has no derivative."""
+        variables = {self.program.parameters.get(target.name or "") for target in self.df._targets}
+        if self.program.untyped_writes and source not in variables:
+            return f"take_real({source}, {source!r}, integer_arrays=False)"
+        return f"take_real({source}, {source!r})" if self.strict else source
 
     def rebuilt(self, kind: type, children: list[tuple[Any, Any]], source: str, lines: list[str]) -> str:
         plain = kind in (tuple, list, dict)
@@ -146,7 +153,9 @@ class _Checks:
     def overlaps(self) -> Iterator[str]:
         """They are checked first, since a conversion may copy."""
         arrays = {
-            each.variable: re.sub(r"^\w+", lambda root: self.program.parameters[root[0]], each.source)
+            each.variable: re.sub(
+                r"^\w+", lambda root: self.program.parameters.get(root[0], root[0]), each.source
+            )
             for each in self.inputs.inputs.values()
             if each.value.mutable and each.source and not model_of(self.df, re.split(r"\W", each.source)[0])
         }

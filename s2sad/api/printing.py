@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import keyword
 import sys
 import textwrap
@@ -12,20 +13,24 @@ import numpy as np
 from s2sad.api.derivative import Derivative
 from s2sad.api.portable import is_literal, portable
 from s2sad.api.programs import Program, module_text, translate
-from s2sad.backend.expressions import literal
-from s2sad.backend.functions import docstring_lines
+from s2sad.backend.expressions import literal, names_in
+from s2sad.backend.functions import Function, docstring_lines
 from s2sad.backend.layout import laid_out
 from s2sad.backend.modules import with_imports
 from s2sad.errors import DifferentiationError, InterfaceError, NotStatic
 from s2sad.frontend.inputs import Inputs
+from s2sad.ir.graph import Block
 from s2sad.rules.spelling import dtype_name
+
+_UNUSUAL = "(ArithmeticError, AssertionError, LookupError, MemoryError, ValueError)"
 
 
 def source(df: Derivative, /, *example_args: Any, **example_kwargs: Any) -> str:
     """The derivative `df` as the text of a Python module.
 
     With example arguments it is the code that runs for arguments of those kinds. Without, it goes by the
-    annotations, and takes each other parameter as a number or an array of any rank.
+    annotations, and takes each other parameter as a number or an array of any rank. Under `jit=True`
+    it holds the kernels too.
     """
     if not isinstance(df, Derivative):
         raise InterfaceError(f"source takes a derivative, such as grad(f), not {df!r:.60}.")
@@ -33,10 +38,35 @@ def source(df: Derivative, /, *example_args: Any, **example_kwargs: Any) -> str:
         if example_args or example_kwargs:
             program = _for_examples(df, example_args, example_kwargs)
         else:
-            program = portable(df, {}, strict=False)
+            program = portable(df, {}, typed=df._jit, strict=False)
     except NotStatic as error:
         return _linked_text(df, error)
-    return with_imports(_preamble(program) + module_text(program))
+    program, kernels = _lowered(program) if df._jit else (program, "")
+    return with_imports(_preamble(program) + module_text(program)) + kernels
+
+
+def _lowered(program: Program) -> tuple[Program, str]:
+    from s2sad import jit  # loads Numba
+
+    main, *pullbacks = program.functions
+    lowered = jit.lower(program.graph, main.name)
+    if not lowered.kernels:
+        return program, ""
+    if pullbacks:
+        program = program.with_graph(lowered.graph)
+    else:
+        program = dataclasses.replace(program, functions=with_kernels(main, program, lowered.graph))
+    return program, f"\n\n# Kernels, below their helpers.\n\n{lowered.source}"
+
+
+def with_kernels(plain: Function, program: Program, lowered: Block) -> list[Function]:
+    """A function that tries the kernels before it does the work itself, and one that calls them."""
+    roots = {name for source in plain.inputs for name in names_in(source)}
+    passed = ", ".join(name for name in (*program.parameters.values(), *program.captured) if name in roots)
+    name, doc = f"{plain.name}_compiled", "It raises at anything unusual, which is left to the plain version."
+    fast = dataclasses.replace(plain, name=name, signature=passed, graph=lowered, docstring=doc, prologue=())
+    attempt = ["try:", f"    return {name}({passed})", f"except {_UNUSUAL}:", "    pass"]
+    return [dataclasses.replace(plain, prologue=[*plain.prologue, *attempt]), fast]
 
 
 def _for_examples(df: Derivative, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Program:
@@ -44,7 +74,7 @@ def _for_examples(df: Derivative, args: tuple[Any, ...], kwargs: dict[str, Any])
         df.__signature__.bind(*args, **kwargs)
     except TypeError as error:
         raise InterfaceError(f"The examples do not fit {df.__name__}{df.__signature__}: {error}.") from None
-    return translate(df, Inputs(by_shape=False), args, kwargs)
+    return translate(df, Inputs(by_shape=df._jit), args, kwargs)
 
 
 def _preamble(program: Program) -> str:
@@ -96,6 +126,10 @@ def why_linked(reason: NotStatic) -> str:
     return where + reason.cause.rstrip(".")
 
 
+def _has_plain_options(df: Any) -> bool:
+    return not isinstance(df, Derivative) or (is_literal(df._options) and _has_plain_options(df.primal))
+
+
 def _linked_text(df: Derivative, reason: NotStatic) -> str:
     """The module for a derivative that has to be put together at run time."""
     root = df._root
@@ -105,10 +139,11 @@ def _linked_text(df: Derivative, reason: NotStatic) -> str:
         found = getattr(found, part, None)
     while isinstance(found, Derivative):
         found, path = found.primal, f"{path}.primal"
-    if found is not root:
+    if found is not root or not _has_plain_options(df):
         raise DifferentiationError(
             f"{df.__name__} has no source that stands alone, because of {reason.cause}.",
-            "It can be called all the same. To print it, define the function at the top of a module.",
+            "It can be called all the same. To print it, define the function at the top of a module, "
+            "and give it no function or Generator as an option.",
             [reason.place] if reason.place else [],
         )
     note = f"Needs s2sad and {module}: this derivative is linked at run time ({why_linked(reason)})."

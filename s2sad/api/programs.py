@@ -62,6 +62,7 @@ class Program:
     """The same program around another graph with the same parameters and results."""
     parameters: dict[str, str] = dataclasses.field(default_factory=dict)
     """For each parameter of the derivative, its name in the printed function."""
+    untyped_writes: bool = False
 
 
 def module_text(program: Program) -> str:
@@ -275,6 +276,7 @@ class _Assembler:
             whole,
             lambda other: self.around(other, tree, known),
             renamed,
+            self.reader.state.untyped_writes,
         )
 
     def parameters(self, renamed: dict[str, str]) -> tuple[list[Parameter], list[str]]:

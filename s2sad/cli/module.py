@@ -14,10 +14,9 @@ from typing import Any
 from s2sad import runtime
 from s2sad.api.derivative import Derivative
 from s2sad.api.portable import portable
-from s2sad.api.printing import recipe, reference, value_text, why_linked
+from s2sad.api.printing import recipe, reference, value_text, why_linked, with_kernels
 from s2sad.api.programs import Program, module_text
 from s2sad.backend.bundling import Import, Library, import_block, imports_in
-from s2sad.backend.expressions import names_in
 from s2sad.backend.functions import Function, write_function
 from s2sad.backend.layout import WIDTH, laid_out, printable
 from s2sad.backend.modules import free_names, import_lines
@@ -38,7 +37,6 @@ _TASTE = (
     "# ruff: noqa: SIM102, SIM114, SIM201, SIM202, UP032"
 )
 """Names and tests are the user's own, and the rewrites that these rules ask for may differ at NaN."""
-_UNUSUAL = "(ArithmeticError, AssertionError, LookupError, MemoryError, ValueError)"
 
 
 def is_emitted(content: bytes) -> bool:
@@ -88,12 +86,15 @@ class Module:
             self._define(function.name, write_function(function))
 
     def _compiled(self, plain: Function, program: Program) -> list[Function]:
-        """A function that tries the kernels before it does the work itself, and one that calls them."""
         from s2sad import jit  # loads Numba
 
         lowered = jit.lower(plain.graph, plain.name)
         sources = zip(plain.inputs, plain.graph.params, strict=True)
-        untyped = [source for source, value in sources if value.number.dtype is None and source != "None"]
+        untyped = [
+            source
+            for source, value in sources
+            if getattr(value.type, "dtype", "") is None and source != "None"
+        ]
         if untyped and (lowered.left or not lowered.kernels):
             self._warn(f"To compile all of {plain.name}, give the types of {', '.join(untyped)} with --arg.")
         for place, cause in lowered.left[:1]:
@@ -103,19 +104,7 @@ class Module:
         if not lowered.kernels:
             return [plain]
         self._lowered.append(lowered)
-        roots = {name for source in plain.inputs for name in names_in(source)}
-        passed = ", ".join(
-            name for name in (*program.parameters.values(), *program.captured) if name in roots
-        )
-        name, doc = (
-            f"{plain.name}_compiled",
-            "It raises at anything unusual, which is left to the plain version.",
-        )
-        fast = dataclasses.replace(
-            plain, name=name, signature=passed, graph=lowered.graph, docstring=doc, prologue=()
-        )
-        attempt = ["try:", f"    return {name}({passed})", f"except {_UNUSUAL}:", "    pass"]
-        return [dataclasses.replace(plain, prologue=[*plain.prologue, *attempt]), fast]
+        return with_kernels(plain, program, lowered.graph)
 
     def _library(self) -> Library:
         sources = [inspect.getsource(module) for module in (runtime, arguments)]

@@ -22,6 +22,8 @@ class State:
         self.written: dict[Cell, None] = {}
         """The cells from outside that may be written."""
         self.writes = 0
+        self.untyped_writes = False
+        """An array of unknown dtype was written to, which would round if it held integers."""
         self.snapshots: list[tuple[Cell, Any]] = []
         """Each container or array whose items were all taken at once, with its content then."""
 
@@ -74,6 +76,7 @@ class State:
 
     def write(self, cell: Cell, content: Any) -> None:
         self.writes += 1
+        self.untyped_writes |= isinstance(content, Value) and content.number.dtype is None
         for other in sorted(cell.kin(), key=lambda each: (each.serial, each.outside)):
             if other.outside:
                 self.written[other] = None

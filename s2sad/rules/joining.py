@@ -116,6 +116,8 @@ def full(shape: Any, fill_value: Any, dtype: Any = None) -> Value:
 
 @primitive(np.full_like)
 def full_like(a: Value, fill_value: Any, dtype: Any = None) -> Value:
+    if dtype is None and a.number.dtype is None:
+        raise NotStatic("full_like of an array whose dtype is not known")
     return write(filled("zeros", shape_of(a), dtype or a.number.dtype), [], as_array(fill_value))
 
 

@@ -24,10 +24,10 @@ def take_plain(value: Any, name: str) -> Any:
     raise TypeError(f"{name} should be a number or a plain array, not a {type(value).__name__}")
 
 
-def take_real(value: Any, name: str) -> Any:
+def take_real(value: Any, name: str, integer_arrays: bool = True) -> Any:
     """A real number as it is, and a list as an array."""
     array = take_plain(value, name)
-    if array.dtype.kind != "f" and array.dtype != int:
+    if array.dtype.kind != "f" and (array.dtype != int or (array.ndim and not integer_arrays)):
         raise TypeError(f"{name} should hold floats, not {array.dtype}; convert it, or emit with --arg")
     return array if isinstance(value, (list, tuple)) else value
 
