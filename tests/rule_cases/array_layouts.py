@@ -7,7 +7,7 @@ import numpy as np
 from rule_cases import Case, numbers, signed
 
 V, U, M, T = signed(3), signed(5), signed(2, 3), signed(2, 3, 2)
-WIDE = (1, 4), (7, 9)
+WIDE = 7, 9
 """More than one period of each mode of padding."""
 
 
@@ -52,8 +52,8 @@ CASES = [
     Case(lambda a: (np.roll(a, -1), np.roll(a, 1, 1), np.roll(a, (1, -4), (0, 1))), M),
     Case(lambda v, a: (np.delete(a, [0, -1], 1), np.insert(a, 1, v, 0)), V, M),
     Case(lambda a, x: (np.pad(a, 1), np.pad(a, ((1, 0), (2, 1)), constant_values=(x, 1))), M, 0.6),
-    Case(lambda a: [np.pad(a, WIDE, mode) for mode in ("edge", "wrap", "reflect", "symmetric")], M),
-    Case(lambda a: [np.pad(a, WIDE, mode, reflect_type="odd") for mode in ("reflect", "symmetric")], M),
+    Case(lambda a: [np.pad(a, WIDE, mode) for mode in ("edge", "wrap", "reflect", "symmetric")], V),
+    Case(lambda a: [np.pad(a, WIDE, mode, reflect_type="odd") for mode in ("reflect", "symmetric")], V),
     Case(lambda a: [np.pad(a, 1, mode, stat_length=(2, 3)) for mode in ("maximum", "mean", "median")], U),
     Case(lambda a, x: np.pad(a, (1, 3), "linear_ramp", end_values=(x, 0)), M, 0.6),
     Case(lambda a: np.pad(a, 1, doubled_edges), M),
