@@ -18,14 +18,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 FAMILIES = families()
 CASES = [pytest.param(case, id=f"{name}-{case.name}") for name, cases in FAMILIES.items() for case in cases]
-BATCH = {name: 4 if name.startswith("array_") else 40 for name in FAMILIES}
-"""Numba takes about as long for one small function as for a few dozen in one, and far longer for one of
-thousands of lines, which a few dozen array functions make."""
-BATCHES = [
-    pytest.param(cases[start : start + BATCH[name]], id=f"{name}-{start}")
-    for name, cases in FAMILIES.items()
-    for start in range(0, len(cases), BATCH[name])
-]
 
 
 class Trial:
@@ -165,7 +157,7 @@ def test_compiled(case, write, monkeypatch):
     pytest.importorskip("numba")
     monkeypatch.setenv("NUMBA_OPT", "0")  # LLVM's passes would take most of the time
     trial = trial_of(case)
-    gradient = s2sad.grad(write(trial, loss=True), case.wrt, jit=True)(*trial.arguments(trial.x))
+    gradient = s2sad.grad(write([trial], loss=True), case.wrt, jit=True)(*trial.arguments(trial.x))
     trial.agree("gradient", flatten(trial.point, gradient), trial.loss_gradient())
 
 
