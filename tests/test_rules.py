@@ -4,6 +4,7 @@ import copy
 import functools
 import itertools
 import runpy
+import warnings
 
 import numpy as np
 import pytest
@@ -90,20 +91,15 @@ trial_of = functools.cache(Trial)
 
 @pytest.fixture(scope="module")
 def write(tmp_path_factory):
-    """Defines a function that calls each case, in a file, and returns the last result or the total loss."""
+    """Defines, in a file, a function that calls a case and returns its result or its loss."""
     folder, counter = tmp_path_factory.mktemp("rules"), itertools.count()
 
-    def define(trials, loss):
-        scope, parameters, body = {"np": np}, [], ["total = 0.0"] * loss
-        for k, trial in enumerate(trials):
-            scope[f"f{k}"] = trial.case.function
-            names = [f"a{k}_{position}" for position in range(len(trial.case.args))]
-            parameters += names
-            body.append(f"y{k} = f{k}({', '.join(names)})")
-            body += [f"total = total + {term}" for term in trial.loss_terms(f"y{k}", scope) if loss]
-        body.append("return total" if loss else f"return y{k}")
+    def define(trial, loss):
+        scope = {"np": np, "f": trial.case.function}
+        parameters = ", ".join(f"a{k}" for k in range(len(trial.case.args)))
+        result = " + ".join(trial.loss_terms("y", scope)) if loss else "y"
         path = folder / f"case{next(counter)}.py"
-        path.write_text("\n    ".join([f"def function({', '.join(parameters)}):", *body]) + "\n")
+        path.write_text(f"def function({parameters}):\n    y = f({parameters})\n    return {result}\n")
         return runpy.run_path(str(path), scope)["function"]
 
     return define
@@ -117,7 +113,7 @@ def tier(request, monkeypatch):
 @pytest.mark.parametrize("case", CASES)
 def test_first_order(case, tier, write):
     trial = trial_of(case)
-    function = write([trial], loss=False)
+    function = write(trial, loss=False)
 
     value, pullback = s2sad.vjp(function, case.wrt)(*trial.arguments(trial.x))
     trial.check_value(value)
@@ -136,7 +132,7 @@ def test_first_order(case, tier, write):
 @pytest.mark.parametrize("case", [param for param in CASES if param.values[0].order == 2])
 def test_second_order(case, tier, write):
     trial = trial_of(case)
-    loss = write([trial], loss=True)
+    loss = write(trial, loss=True)
     derivative = s2sad.grad(loss, case.wrt)
 
     def gradient(t):
@@ -149,15 +145,15 @@ def test_second_order(case, tier, write):
         trial.agree(mode, flatten(trial.point, product), truth)
 
 
-@pytest.mark.filterwarnings("error:.*since Numba refused it")
-@pytest.mark.filterwarnings("ignore:.* as plain Python. :s2sad.JitWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_compiled(case, write, monkeypatch):
     """One at a time: the time that Numba takes grows faster than the size of a function."""
     pytest.importorskip("numba")
     monkeypatch.setenv("NUMBA_OPT", "0")  # LLVM's passes would take most of the time
     trial = trial_of(case)
-    gradient = s2sad.grad(write([trial], loss=True), case.wrt, jit=True)(*trial.arguments(trial.x))
+    with warnings.catch_warnings(action="ignore", category=s2sad.JitWarning):
+        warnings.filterwarnings("error", ".*since Numba refused it")
+        gradient = s2sad.grad(write(trial, loss=True), case.wrt, jit=True)(*trial.arguments(trial.x))
     trial.agree("gradient", flatten(trial.point, gradient), trial.loss_gradient())
 
 
