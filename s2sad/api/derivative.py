@@ -42,7 +42,7 @@ class Derivative(abc.ABC):
     """The name of the public function that makes this kind."""
     _title: ClassVar[str]
     _single_run: ClassVar[bool] = False
-    """Its graph runs the function exactly once, so the function may draw random numbers."""
+    """Its graph runs the function exactly once, and needs nothing but tangent rules."""
     _directed: ClassVar[bool] = False
     """Each differentiated argument is followed by a direction."""
     _followed = False
@@ -152,10 +152,12 @@ class Derivative(abc.ABC):
             call = self._locate(args, kwargs, default)
         except InterfaceError as error:
             raise NotStatic(str(error)) from None
-        draws, tree = reader.draws, self._read(reader, me, primal, call)
-        if reader.draws > draws and not self._single_run:
-            raise NotStatic("random draws")
-        return tree
+        restricted = reader.restricted
+        reader.restricted |= not self._single_run
+        try:
+            return self._read(reader, me, primal, call)
+        finally:
+            reader.restricted = restricted
 
     def _read(self, reader: Reader, me: Outside, primal: Any, call: Call) -> Any:
         return self._staged(reader, stage_call(reader, primal, call.args, call.kwargs, call.keys), call)

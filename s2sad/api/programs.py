@@ -16,6 +16,7 @@ from s2sad.backend.expressions import literal
 from s2sad.backend.functions import Function, needed_globals, write_function
 from s2sad.backend.modules import HELPERS
 from s2sad.errors import NotStatic
+from s2sad.frontend.custom import drop_marks
 from s2sad.frontend.inputs import Input, Inputs
 from s2sad.frontend.reader import Reader, TooLarge
 from s2sad.frontend.staging import Node, leaves
@@ -218,6 +219,7 @@ class _Assembler:
         seeds = _values(tree.cotangent) if later else []
         known = [inputs.inputs[value] for value in graph.free() if value not in seeds]
         graph.params = [each.value for each in known] + seeds
+        drop_marks(graph)
         return self.around(optimize(graph), tree, known)
 
     def around(self, whole: Block, tree: Any, known: list[Input]) -> Program:

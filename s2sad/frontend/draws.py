@@ -39,7 +39,8 @@ def method_of(reader: Reader, generator: Outside | Draws, name: str) -> Draws:
 
 
 def _add(reader: Reader, type_: types.Type, name: str, first: list[Value], args: Any, kwargs: Any) -> Value:
-    reader.draws += 1
+    if reader.restricted:
+        raise NotStatic("random draws")
     source = spell_call(name, args, kwargs, operands := list(first))
     return emit(DRAW, type_, *operands, source=source)
 

@@ -15,6 +15,7 @@ import numpy as np
 from s2sad.errors import NotStatic
 from s2sad.frontend import arrays, lists, objects
 from s2sad.frontend.calls import Args, construct, inline
+from s2sad.frontend.custom import call_with_rule
 from s2sad.frontend.inputs import is_library
 from s2sad.frontend.iteration import items_of
 from s2sad.frontend.reader import BUILTINS, Reader, callee, describe, is_constant
@@ -72,6 +73,8 @@ def call_library(reader: Reader, function: Any, args: Args, kwargs: dict[str, An
     if isinstance(function, types.MethodType) and lookup(function.__func__):
         function, args = function.__func__, (function.__self__, *args)
     rule = lookup(function)
+    if rule is not None and rule.jvp and not is_library(rule.jvp) and not is_library(function):
+        return call_with_rule(reader, rule, args, kwargs)
     if rule is not None:
         return _by_rule(reader, rule, args, kwargs)
     if isinstance(function, type) and (hasattr(function, "_fields") or not is_library(function)):

@@ -65,7 +65,10 @@ class Reader:
         self.frames: list[Frame] = []
         self.regions = 0
         self.steps = 0
-        self.draws = 0
+        self.restricted = False
+        """A transform is under way whose graph may hold neither random draws nor rules of the user's."""
+        self.ruled: dict[int, Any] = {}
+        """While a rule is read, what stands for its function."""
         self.ignored: set[str] = set()
         """The floating-point errors that `np.errstate` silences anywhere."""
 
