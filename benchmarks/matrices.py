@@ -28,7 +28,7 @@ def row(function: Any, size: int, sparse: bool) -> str:
     gradient(x)
     unit, later = fastest(lambda: gradient(x)), fastest(lambda: hessian(x))
     cells = [f"`{function.__name__}`", f"{size:,}", "sparse" if sparse else "dense"]
-    cells += [f"{first:.2f} s", f"{later * 1e3:.3g} ms", f"{later / unit:.0f}"]
+    cells += [f"{first:.2f} s", f"{later * 1e3:,.1f} ms", f"{later / unit:.0f}"]
     return f"| {' | '.join(cells)} |"
 
 

@@ -57,11 +57,13 @@ def _is_third_party(module: str) -> bool:
 
 def _without_annotations(function: ast.FunctionDef, lines: list[str]) -> list[str]:
     """The lines of a function from its `def` on. Annotations would need imports of their own."""
+    if function.returns is None:
+        return lines[function.lineno - 1 : function.end_lineno]
     arguments = copy.deepcopy(function.args)
     for argument in ast.walk(arguments):
         if isinstance(argument, ast.arg):
             argument.annotation = None
-    end = function.returns.end_lineno if function.returns else function.lineno
+    end = function.returns.end_lineno
     return [laid_out(f"def {function.name}({ast.unparse(arguments)}):"), *lines[end : function.end_lineno]]
 
 

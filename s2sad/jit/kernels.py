@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Hashable
 
+from s2sad.backend.layout import laid_out
 from s2sad.ir import types
 from s2sad.ir.graph import Block, Value
 from s2sad.ir.names import suggest
@@ -243,12 +244,6 @@ class _Writer:
         call = f"{name}_loops({', '.join(passed.values())})"
         outer.append(f"{', '.join(self.returned)} = {call}" if self.returned else call)
         outer += [f"return {', '.join(results)}"] * bool(results)
-        return "\n".join(
-            [
-                _DECORATOR,
-                *printer.suite(f"def {name}_loops({', '.join(passed)}):", inner + body),
-                "",
-                "",
-                *printer.suite(f"def {name}({', '.join(self.parameters)}):", outer),
-            ]
-        )
+        kernel = printer.suite(f"def {name}_loops({', '.join(passed)}):", inner + body)
+        caller = printer.suite(f"def {name}({', '.join(self.parameters)}):", outer)
+        return "\n".join(map(laid_out, [_DECORATOR, *kernel, "", "", *caller]))
