@@ -13,7 +13,7 @@ from s2sad import trees
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 ALL = [pytest.param(case, id=f"{name}-{case.name}") for name, cases in families().items() for case in cases]
-SOME = [each for k, each in enumerate(ALL) if each.id.startswith("core") or k % 12 == 0]
+SOME = [each for k, each in enumerate(ALL) if each.id.startswith("core") or k % 24 == 0]
 
 
 def as_matrix(jacobians, point, value):

@@ -123,6 +123,7 @@ def test_each_block_has_the_dtype_of_its_variable(mode, tier):
         by_x, by_y = jacobian(lambda x, y: x * y, (0, 1), mode=mode, sparse=sparse)(single, X)
         assert (by_x.dtype, by_y.dtype) == (np.float32, np.float64)
         assert hessian(rosenbrock, sparse=sparse)(single).dtype == np.float32
+    assert jacobian(np.sin, mode=mode, sparse=True)(X.astype(np.float16)).dtype == np.float32
     assert type(jacobian(np.sin, mode=mode)(np.float32(1))) is np.float32
 
 
@@ -306,6 +307,16 @@ def test_source_runs(df, examples):
     assert_allclose(module[df.__name__](X), df(X))
 
 
+def test_source_for_any_rank_gives_scalars_for_scalars():
+    def f(a, b):
+        return a * a * b
+
+    module = {}
+    exec(s2sad.source(hessian(f, (0, 1))), module)
+    found = module["f_hessian"](1, 2.0)
+    assert found == ((4, 2), (2, 0)) and isinstance(found[0][1], float)
+
+
 def test_source_of_a_sparse_matrix_runs():
     module = {}
     exec(s2sad.source(hessian(rosenbrock, sparse=True), X), module)
@@ -321,7 +332,8 @@ def test_compiled():
     pytest.importorskip("numba")
     assert_allclose(hessian(rosenbrock, jit=True)(X), rosen_hess(X))
     assert_allclose(hessian(rosenbrock, jit=True, sparse=True)(X).toarray(), rosen_hess(X))
-    assert_allclose(jacobian(recurrence, jit=True)(X), differences(recurrence, X), 1e-6, 1e-7)
+    found = jacobian(recurrence, mode="forward", jit=True)(X)
+    assert_allclose(found, differences(recurrence, X), 1e-6, 1e-7)
 
 
 def test_checkpoints():

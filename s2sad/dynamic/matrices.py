@@ -177,7 +177,7 @@ class Matrix:
         def block(output: _End, variable: _End) -> Any:
             matrix = plan.places(output.span, variable.span)
             entries = through(operator.getitem)(products, matrix.data)
-            matrix.data = as_array(entries, np.result_type(variable.model))
+            matrix.data = as_array(entries, sparsity.storable(np.result_type(variable.model)))
             return matrix
 
         return block

@@ -4,7 +4,7 @@ The derivative runs once on the numbers of nodes instead of on directions (`link
 leaves gives the pattern (`pattern`), and the pattern the few directions that reveal it all (`colouring`).
 """
 
-from s2sad.sparsity.colouring import Plan
+from s2sad.sparsity.colouring import Plan, storable
 from s2sad.sparsity.links import Links
 
-__all__ = ["Links", "Plan"]
+__all__ = ["Links", "Plan", "storable"]

@@ -48,8 +48,13 @@ class Plan:
 
     def block(self, products: Array, dtype: Any, top: int, bottom: int, left: int, right: int) -> Any:
         matrix = self.places(slice(top, bottom), slice(left, right))
-        matrix.data = products[matrix.data].astype(dtype, copy=False)
+        matrix.data = products[matrix.data].astype(storable(dtype), copy=False)
         return matrix
+
+
+def storable(dtype: Any) -> Any:
+    """SciPy's sparse arrays hold no half precision."""
+    return np.promote_types(dtype, np.float32)
 
 
 def _split(counts: Array) -> tuple[int, Array]:

@@ -43,7 +43,7 @@ def first_run(graph: Block, arguments: Sequence[Value], inputs: Sequence[int]) -
     for k in inputs:
         footprint.count(graph.params[k])
     results = footprint.inline(graph)
-    chunk = (_room(graph, footprint.active) // as_value(footprint.entries) + 1).named("chunk")
+    chunk = as_value(_room(graph, footprint.active) // footprint.entries + 1).named("chunk")
     for block in list(graph.blocks()):
         effects = {op: None for op in block.ops if op.primitive.effect and op.primitive not in (PUSH, POP)}
         block.ops = [op for op in block.ops if op not in effects]

@@ -47,14 +47,17 @@ class _Side:
         for bound in self.bounds:
             as_value(bound).named("size", False)
 
-    def span(self, k: int) -> slice:
+    def span(self, k: int) -> Any:
+        """The index of a value along this side."""
+        if self.values[k].rank == 0:
+            return self.bounds[k]
         return ALL if len(self.values) == 1 else slice(self.bounds[k] if k else None, self.bounds[k + 1])
 
     def parts(self, flat: Value) -> list[Value]:
         """The last axis of `flat`, cut into arrays like the values."""
         lead, parts = (ALL,) * (len(flat.sizes) - 1), []
         for k, value in enumerate(self.values):
-            part = _part(flat, *lead, self.bounds[k] if value.rank == 0 else self.span(k))
+            part = _part(flat, *lead, self.span(k))
             if value.rank not in (0, 1):
                 part = reshape(part, _shape([size_of(flat, 0) for _ in lead], value))
             parts.append(part)
@@ -136,7 +139,9 @@ class Matrix:
             for k in (k for k, result in enumerate(graph.results) if result in reached):
                 flat = _flattened(products[k], together)
                 if forward:
-                    matrix = write(matrix, [(target.span(k), place)], shapes.transpose(flat))
+                    matrix = write(
+                        matrix, [(target.span(k), place)], shapes.transpose(flat) if together else flat
+                    )
                 else:
                     matrix = write(matrix, [(place, target.span(k))], flat)
             return [matrix]
@@ -171,15 +176,13 @@ class Matrix:
 
     def block(self, matrix: Value, i: int, j: int) -> Value:
         output, variable = self.rows.values[i], self.columns.values[j]
-        sides = (self.rows, i, output), (self.columns, j, variable)
-        part = _part(
-            matrix, *(side.bounds[k] if value.rank == 0 else side.span(k) for side, k, value in sides)
-        )
+        part = _part(matrix, self.rows.span(i), self.columns.span(j))
         if output.rank == variable.rank == 0:
             return cast_like(part, variable)
         if not {output.rank, variable.rank} <= {0, 1}:
             part = reshape(part, _shape([], output, variable))
-        return cast(part, variable.number.dtype or self.dtype, Form.ARRAY)
+        part = cast(part, variable.number.dtype or self.dtype, Form.ARRAY)
+        return part if output.rank or variable.rank else read(part, [()])
 
     # Sparse
 
@@ -231,9 +234,9 @@ def _inlined(graph: Block, arguments: Sequence[Value]) -> list[Value]:
 
 
 def _flattened(product: Value, together: bool) -> Value:
-    if not together:
-        return shapes.ravel(product)
-    return product if product.rank == 2 else reshape(product, [size_of(product, 0), -1])
+    if product.rank in (together, together + 1):
+        return product
+    return reshape(product, [size_of(product, 0), -1] if together else -1)
 
 
 def _branch(condition: Value, region: Callable[[bool], Value]) -> Value:
