@@ -8,8 +8,8 @@ from cases import simulations
 from oracle_linked import slope
 
 import s2sad
-from s2sad.api.programs import translate
 from s2sad.api.second_order import MODES
+from s2sad.api.translation import translate
 from s2sad.frontend.inputs import Inputs
 from s2sad.ir.printer import show
 from s2sad.ir.verify import MalformedGraph, verify

@@ -11,7 +11,7 @@ from cases.compiled import CASES, normal
 
 import s2sad
 from s2sad.api import dispatch
-from s2sad.api.programs import translate
+from s2sad.api.translation import translate
 from s2sad.frontend.inputs import Inputs
 
 pytest.importorskip("numba")

@@ -6,7 +6,8 @@ import dataclasses
 import os
 from typing import Any
 
-from s2sad.api.programs import Program, module_text, translate
+from s2sad.api.programs import Program, module_text
+from s2sad.api.translation import translate
 from s2sad.backend.modules import with_imports
 from s2sad.errors import NotStatic
 from s2sad.frontend.inputs import Inputs

@@ -9,9 +9,10 @@ from typing import Any
 
 from s2sad import trees
 from s2sad.api.derivative import Derivative
-from s2sad.api.programs import Program, translate
+from s2sad.api.programs import Program
 from s2sad.api.stand_ins import model_of, stand_ins
 from s2sad.api.targets import Parameter
+from s2sad.api.translation import translate
 from s2sad.backend.expressions import literal
 from s2sad.errors import InterfaceError, NotStatic
 from s2sad.frontend.inputs import Inputs

@@ -12,7 +12,8 @@ import numpy as np
 
 from s2sad.api.derivative import Derivative
 from s2sad.api.portable import is_literal, portable
-from s2sad.api.programs import Program, module_text, translate
+from s2sad.api.programs import Program, module_text
+from s2sad.api.translation import translate
 from s2sad.backend.expressions import literal, names_in
 from s2sad.backend.functions import Function, docstring_lines
 from s2sad.backend.layout import laid_out

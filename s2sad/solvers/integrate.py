@@ -1,5 +1,5 @@
 """`scipy.integrate`."""
 
-from s2sad.rules.solvers import odes, quadrature
+from s2sad.solvers import odes, quadrature
 
 __all__ = ["odes", "quadrature"]

@@ -15,7 +15,7 @@ from s2sad.activity.reach import without_rule
 from s2sad.dynamic.callbacks import Callbacks, no_derivative
 from s2sad.registry import Function, composite
 from s2sad.rules.perturbation import implicit
-from s2sad.rules.solvers.slopes import as_reals, as_tuple, gradient, jacobian, like, slopes
+from s2sad.solvers.slopes import as_reals, as_tuple, gradient, jacobian, like, slopes
 
 _RETRY = "Try another starting point, method or tolerance."
 

@@ -1,5 +1,5 @@
 """`scipy.optimize`."""
 
-from s2sad.rules.solvers import minima, roots
+from s2sad.solvers import minima, roots
 
 __all__ = ["minima", "roots"]

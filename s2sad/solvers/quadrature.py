@@ -16,8 +16,8 @@ from s2sad.dynamic.callbacks import Callbacks, no_derivative
 from s2sad.dynamic.parameters import Parameters
 from s2sad.registry import Function, composite
 from s2sad.rules.perturbation import variation, with_value
-from s2sad.rules.solvers.jumps import Samples, moving_jump
-from s2sad.rules.solvers.slopes import as_reals, as_tuple, like, slopes
+from s2sad.solvers.jumps import Samples, moving_jump
+from s2sad.solvers.slopes import as_reals, as_tuple, like, slopes
 
 Options = dict[str, Any]
 

@@ -12,8 +12,8 @@ from s2sad.activity.reach import inactive, without_rule
 from s2sad.dynamic.callbacks import Callbacks
 from s2sad.registry import Function, composite
 from s2sad.rules.perturbation import variation, with_value
-from s2sad.rules.solvers.roots import first_of, root_of, updated
-from s2sad.rules.solvers.slopes import as_reals, as_tuple, gradient, jacobian, like
+from s2sad.solvers.roots import first_of, root_of, updated
+from s2sad.solvers.slopes import as_reals, as_tuple, gradient, jacobian, like
 
 
 def _held(cost: Function, x: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
