@@ -16,6 +16,7 @@ FRACTIONS = np.linspace(0, 0.9, 19)
 def experiment(quick, jit):
     sizes, cases, steps = ((64, 12, 10), 400, 100) if quick else ((64, 40, 20, 10), 1300, 1000)
     x, target = digits()
+    x = x - x[:cases].mean(axis=0)  # or the weights of a unit would be coupled, far off the diagonal
     data = x[:cases], target[:cases], sizes
     theta = trained(random_weights(sizes, np.random.default_rng(0)), *data, steps, decay=0.01)
     diagonal = s2sad.hessian_diagonal(loss, method="cp", samples=10, rng=0, batch=("x", "target"), jit=jit)

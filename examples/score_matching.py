@@ -54,7 +54,8 @@ def experiment(quick, jit):
     exact = objective_with(s2sad.hessian_diagonal(energy, batch=0))
     estimated = objective_with(s2sad.hessian_diagonal(energy, method="cp", rng=rng, batch=0))
 
-    curves = {"exact training": [], "CP training": [], "CP training, as CP estimates it": []}
+    curves = {"exact training": [], "CP training": []}
+    draws = []
     for name, objective in (("exact training", exact), ("CP training", estimated)):
         gradient, model, spent = s2sad.grad(objective, jit=jit), start, 0.0
         gradient(model, patches[:100])
@@ -69,16 +70,26 @@ def experiment(quick, jit):
             spent += time.perf_counter() - began
             curves[name].append(exact(model, patches))
             if objective is estimated:
-                curves["CP training, as CP estimates it"].append(estimated(model, patches))
+                draws.append([estimated(model, patches) for _ in range(10)])
         print(f"{name}: objective from {curves[name][0]:.2f} to {curves[name][-1]:.2f} in {spent:.1f} s")
-    print(f"CP estimates the last as {curves['CP training, as CP estimates it'][-1]:.2f}")
-    return {"curves": curves, "filters": (axes @ model[0]).T.reshape(-1, side, side)}
+    print(
+        f"CP estimates the last as {np.mean(draws[-1]):.2f}, and one draw scatters by {np.std(draws[-1]):.2f}"
+    )
+    return {
+        "curves": curves,
+        "draws": np.array(draws),
+        "filters": (axes @ model[0]).T.reshape(-1, side, side),
+    }
 
 
 def plot(results):
     figure, (left, right) = panels(2)
-    for (name, curve), style in zip(results["curves"].items(), ("-", "-", "k."), strict=True):
-        left.plot(curve, style, label=name)
+    for name, curve in results["curves"].items():
+        left.plot(curve, label=name)
+    draws = results["draws"]
+    left.errorbar(
+        range(len(draws)), draws.mean(axis=1), draws.std(axis=1), fmt="k.", label="as CP estimates it"
+    )
     left.set(xlabel="epoch", ylabel="score matching objective")
     left.legend()
     filters = results["filters"] / np.abs(results["filters"]).max(axis=(1, 2), keepdims=True)

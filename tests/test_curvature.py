@@ -1,6 +1,7 @@
 """`hessian_diagonal` and `hessian_factors`, against differences of the gradient."""
 
 import functools
+import pickle
 
 import numpy as np
 import pytest
@@ -338,10 +339,6 @@ def test_becker_lecun_refuses_complex_numbers():
 # As functions
 
 
-def energy(x, W):
-    return np.sum(np.logaddexp(0.0, -((W @ x) ** 2))) + s2sad.stop_gradient(W[0, 0]) * np.sum(np.sin(x))
-
-
 @pytest.mark.parametrize("method", ["exact", *RANDOM, "becker-lecun"])
 @pytest.mark.parametrize("made_inside", [False, True])
 def test_an_estimate_with_fixed_noise_is_differentiable(method, made_inside, linked):
@@ -431,6 +428,27 @@ def test_jit_and_checkpoint_give_the_same(method):
         assert hessian_diagonal(recurrent_network, method=method, rng=0, **{option: True})(
             *args
         ) == pytest.approx(plain)
+
+
+def test_an_estimator_can_be_pickled():
+    estimate, args = hessian_diagonal(network, method="cp", rng=3, batch=[1, 2]), network_arguments([3, 2], 4)
+    assert np.array_equal(flat(pickle.loads(pickle.dumps(estimate))(*args)), flat(estimate(*args)))
+
+
+@pytest.mark.parametrize("length", [6, 7, 8])
+def test_the_sum_over_cases_where_slices_may_overlap(length):
+    def f(theta, x):
+        return np.sum(np.tanh(theta[-6:].reshape(2, 3) @ x + theta[:2]) ** 2)
+
+    theta = A.ravel()[:length]
+    expected = sum(np.diag(by_differences(f, (theta, x))) for x in A)
+    assert hessian_diagonal(f, batch=1)(theta, A) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("f", [f for f in CASES if f not in LINKED_ONLY])
+def test_it_is_one_graph(f):
+    args, wrt = CASES[f]
+    assert "linked at run time" not in s2sad.source(hessian_diagonal(f, wrt, method="cp", samples=2), *args)
 
 
 def test_a_checkpoint_does_not_draw_again():

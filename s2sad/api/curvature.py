@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from s2sad import trees
 from s2sad.api.cases import Examples, each_case, stand_ins_for_cases
 from s2sad.api.derivative import Derivative
 from s2sad.api.first_order import check_scalar, pair, require_scalar
@@ -63,7 +64,7 @@ class _Curvature(Randomized):
         self._located = tuple(dict.fromkeys((*self._targets, *self._batch)))
 
     def _settings(self) -> Hashable:
-        return *(self._options[name] for name in ("method", "samples", "noise", "checkpoint")), self._batch
+        return tuple(repr(value) for name, value in self._options.items() if name not in ("rng", "loss"))
 
     def _locate(self, args: Sequence[Any], kwargs: dict[str, Any], default: Callable[[Target], Any]) -> Call:
         return locate(self._located, args, kwargs, False, default)
@@ -105,13 +106,18 @@ class _Curvature(Randomized):
     def _estimated(self, staged: Staged, estimator: Estimator) -> list[Any]:
         """The tree of the result for each differentiated argument."""
 
+    def _check(self, value: Any) -> None:
+        if self._loss is not None and not (trees.is_real(value) and np.ndim(value) == 0):
+            raise InterfaceError(f"loss should return a real scalar, not {value!r:.60}.")
+        check_scalar(value, self)
+
     def _estimator(self, function: Function, wrt: tuple[int, ...]) -> LinkedEstimator:
         method, samples, noise = (self._options[name] for name in ("method", "samples", "noise"))
         draw = None if method in _DETERMINISTIC else Draws(np.random.default_rng(self._rng), noise)
         return LinkedEstimator(
             function,
             self._loss,
-            lambda value: check_scalar(value, self),
+            self._check,
             wrt[: len(self._targets)],
             method,
             samples,

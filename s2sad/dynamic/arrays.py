@@ -36,7 +36,7 @@ transparent(
     *numeric_methods(
         "__len__ __bool__ __int__ __index__ __hash__ __contains__ __sizeof__ __array_namespace__"
     ),
-    *numeric_methods("__floor__ __ceil__ __trunc__ is_integer setflags nonzero searchsorted argpartition"),
+    *numeric_methods("__floor__ __ceil__ __trunc__ is_integer setflags nonzero"),
     *methods_of(np.flatiter, "__iter__ __len__"),
 )
 stands_in(*numeric_methods("__round__"))(lambda number, *digits: inactive(round(number, *digits)))
@@ -81,6 +81,11 @@ for _method in (
 @stands_in(np.astype)
 def _astype(x: Any, dtype: Any, /, *, copy: bool = True, device: Any = None) -> Any:
     return link(x.astype)(dtype, copy=copy)
+
+
+for _function in (np.searchsorted, np.argpartition):  # by their rules, so that ties can be decided
+    for _method in numeric_methods(_function.__name__):
+        stands_in(_method)(functools.partial(by_rule, _function))
 
 
 @stands_in(np.ndarray.__deepcopy__)

@@ -14,7 +14,7 @@ import numpy as np
 from s2sad import runtime
 from s2sad.activity.hooks import Function
 from s2sad.activity.layout import outline
-from s2sad.activity.levels import Level, fresh, is_inexact, through, under
+from s2sad.activity.levels import Level, fresh, is_inexact, owner, through, under
 from s2sad.dynamic.boundary import pull
 from s2sad.dynamic.parts import FAULTS, leniently, linked
 from s2sad.dynamic.reverse import Reverse
@@ -202,6 +202,8 @@ class _RuleNode(Node):
             [z if h is None else h for z, h in zip(zeros, incoming, strict=True)]
         )
         for k, unit in enumerate(units(weights.size)):
+            if weights[k] == 0 and not owner(weights):
+                continue
             (row,) = pullback(formulas.unpacked(unit, values))
             total = add(total, multiply(through(operator.getitem)(weights, k), multiply(row, row)))
         return total

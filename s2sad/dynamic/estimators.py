@@ -11,7 +11,7 @@ import numpy as np
 
 from s2sad.activity.hooks import Function
 from s2sad.activity.levels import state, through
-from s2sad.dynamic.boundary import pull, record
+from s2sad.dynamic.boundary import like, pull, record
 from s2sad.dynamic.curvature import Curved, Draws, Sweeps, units
 from s2sad.dynamic.sharing import drop_needless_cross_terms
 from s2sad.dynamic.variables import real_leaves, zero_direction
@@ -55,15 +55,12 @@ class LinkedEstimator:
     draws: Draws | None
 
     def diagonal(self, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
-        total = None
+        total = zeros = [zero_direction(args[k]) for k in self.wrt]
         for first, *rest in self.sampled(args, kwargs, diagonal=True):
             term = _each(times if self.method == "exact" else operator.mul, first, *rest) if rest else first
-            total = term if total is None else _each(operator.add, total, term)
-        if total is None:  # The variables have no entries.
-            return zero_direction([args[k] for k in self.wrt])
-        return (
-            _each(lambda leaf: through(operator.truediv)(leaf, self.samples), total) if self.draws else total
-        )
+            total = _each(operator.add, total, term)
+        count = self.samples if self.draws else 1
+        return _each(lambda model, leaf: like(model, through(operator.truediv)(leaf, count)), zeros, total)
 
     def factors(self, args: Sequence[Any], kwargs: dict[str, Any]) -> tuple[Any, Any]:
         assert self.draws is not None
@@ -118,8 +115,8 @@ class LinkedEstimator:
 def diagonal_of_sum(
     variables: Sequence[Any], per_case: Sequence[bool], diagonals: Iterable[Any]
 ) -> list[Any]:
-    """The diagonal for the sum over cases, from that of each. A variable that holds the cases gets them all."""
-    totals = [
+    """The diagonal for the sum over cases, from that of each. A variable that holds cases gets them all."""
+    totals: list[Any] = [
         [] if own else zero_direction(variable) for variable, own in zip(variables, per_case, strict=True)
     ]
     for diagonal in diagonals:
@@ -127,7 +124,7 @@ def diagonal_of_sum(
             if per_case[k]:
                 totals[k].append(part)
             else:
-                totals[k] = _each(operator.add, totals[k], part)
+                totals[k] = _each(lambda a, b: like(a, through(operator.add)(a, b)), totals[k], part)
     return [
         _gathered(as_variable(v), total) if own else total
         for v, own, total in zip(variables, per_case, totals, strict=True)

@@ -199,6 +199,16 @@ def is_users(method: Any) -> bool:
     return type(method) is types.FunctionType and origin_of_scope(method.__globals__) is Origin.USER
 
 
+@hook
+class Chained:
+    """An operand of a chain such as `a < b < c`, whose comparisons are linked."""
+
+    __slots__ = ("value",)
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
 def _install_comparison(node: str, name: str, mirror: str) -> None:
     native, orders = getattr(operator, name), name != mirror
 
@@ -220,6 +230,7 @@ def _install_comparison(node: str, name: str, mirror: str) -> None:
         return native(a, b)
 
     setattr(HOOKS, node, stands_in(native)(compare))
+    setattr(Chained, name, lambda a, b: compare(a.value, b.value))
     for method in numeric_methods(name):
         stands_in(method)(method)
 

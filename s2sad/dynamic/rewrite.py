@@ -144,6 +144,10 @@ class _Rewriter(ast.NodeVisitor):
 
     def visit_Compare(self, node: ast.Compare) -> Any:
         new = self.generic_visit(node)
+        if len(node.ops) > 1 and not any(
+            isinstance(op, ast.Is | ast.IsNot | ast.In | ast.NotIn) for op in node.ops
+        ):
+            new.left, *new.comparators = (_call("Chained", node, x) for x in (new.left, *new.comparators))
         if len(node.ops) > 1 or isinstance(node.ops[0], ast.Is | ast.IsNot):
             return new
         return _call(type(node.ops[0]).__name__, node, new.left, new.comparators[0])

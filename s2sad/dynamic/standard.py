@@ -166,7 +166,9 @@ stands_in(max)(functools.partial(_extreme, max))
 
 @stands_in(list.sort)
 def _sort(items: list[Any], /, *, key: Any = None, reverse: bool = False) -> None:
-    plain = key is None and not _decider() and all(type(item) in NUMBERS or type(item) is str for item in items)
+    plain = (
+        key is None and not _decider() and all(type(item) in NUMBERS or type(item) is str for item in items)
+    )
     list.sort(items, key=None if plain else _ranking(key), reverse=reverse)
 
 

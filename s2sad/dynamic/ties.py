@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from s2sad.activity.hooks import Function
-from s2sad.activity.levels import Level, is_complex, state, under
+from s2sad.activity.levels import NUMBERS, Level, is_complex, state, under
 from s2sad.activity.reach import numbers_within
 from s2sad.dynamic.boundary import pull, push
 from s2sad.dynamic.forward import Forward
@@ -40,6 +40,12 @@ class _Steering(Forward):
             return np.array([self._slope(item) for item in x])
         return under(self.outer, self.tangent, x) if self.holds(x) else np.zeros(np.shape(x))[()]
 
+    def _paired(self, x: Any) -> Any:
+        """Sequences compare item by item, so there each number is followed by its tangent."""
+        if type(x) in (tuple, list):
+            return type(x)(map(self._paired, x))
+        return (x, self._slope(x)) if type(x) in NUMBERS else x
+
     def _decide(self, function: Function, /, *args: Any, **kwargs: Any) -> Any:
         result = function(*args, **kwargs)
         moving = [x for x in numbers_within(list(args[:2])) if self.holds(x)]
@@ -49,9 +55,11 @@ class _Steering(Forward):
             ranks = joint_ranks(*(each for x in args[:count] for each in (x, self._slope(x))))
             return function(*ranks, *args[count:], **kwargs)
         decide = DECISIONS.get(function)
+        if decide and all(type(x) in (tuple, list) for x in args) and type(result) is bool:
+            return function(*map(self._paired, args))
         if decide is None or kwargs or len(args) != (1 if decide is step else 2) or not is_plain(result):
             return result
-        if not isinstance(result, np.ndarray) and not all(map(is_plain, args)):  # such as two lists
+        if not isinstance(result, np.ndarray) and not all(map(is_plain, args)):
             return result
         decided = decide(function, self._slope, *args)
         return decided.astype(result.dtype) if isinstance(result, np.ndarray) else type(result)(decided)

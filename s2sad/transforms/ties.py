@@ -91,35 +91,43 @@ ORDERINGS = {
 
 
 def _choice(compare: Any, nan_of: int) -> Callable[..., Any]:
-    def choose(slope: Slope, op: Op, *operands: Value) -> Any:
+    def choose(slope: Slope, op: Op, *operands: Any) -> Any:
         first = _loose(compare, slope, *operands) | np.isnan(operands[nan_of])
         return np.where(first, *operands)
 
     return choose
 
 
-def _length(slope: Slope, op: Op, *parts: Value) -> Any:
+def _length(slope: Slope, op: Op, *parts: Any) -> Any:
     """At 0 a length is, along the direction, the projection on it."""
-    length, speed = again(op, *parts), again(op, *map(slope, parts))
-    speed = speed + np.equal(speed, 0)
-    terms = [conj(detach(slope(part) / speed)) * part for part in parts]
+    length: Any = again(op, *parts)
+    speed = again(op, *map(slope, parts))
+    speed = speed + apply(np.equal, speed, 0)
+    terms: list[Any] = [conj(detach(slope(part) / speed)) * part for part in parts]
     projection = np.sum(terms[0]) if op.primitive is NORM else sum(terms[1:], terms[0])
     return np.where(np.equal(length, 0), np.real(projection), length)
 
 
-def _absolute(slope: Slope, op: Op, x: Value) -> Any:
+def _absolute(slope: Slope, op: Op, x: Any) -> Any:
     if x.number.kind == "c":
         return _length(slope, op, x)
     return np.where(_strict(operator.lt, slope, x, Const(0.0)), -x, x)
 
 
-def _extreme(slope: Slope, op: Op, x: Value) -> Any:
+def _extreme(slope: Slope, op: Op, x: Any) -> Any:
     """Of the entries that are tied, those stay in the running whose tangent is best."""
     reduce, worst = (np.max, -math.inf) if op.primitive is MAX else (np.min, math.inf)
-    options = {"axis": op.attrs["axes"], "keepdims": op.attrs["axes"] is not None}
+    options: dict[str, Any] = {"axis": op.attrs["axes"], "keepdims": op.attrs["axes"] is not None}
     rates = np.where(np.equal(x, reduce(x, **options)), slope(x), worst)
     behind = (operator.lt if op.primitive is MAX else operator.gt)(rates, reduce(rates, **options))
     return again(op, apply(np.where, behind, worst, x))
+
+
+def _truncated_remainder(slope: Slope, op: Op, x: Value, y: Value) -> Any:
+    rest = again(op, x, y)
+    whole = apply(np.rint, (x - rest) / y)
+    shrinks = apply(np.equal, rest, 0) & ((slope(x) - whole * slope(y)) * x < 0)
+    return rest + shrinks * apply(np.sign, whole) * y
 
 
 _KINKS: dict[Primitive, Callable[..., Any]] = {
@@ -130,6 +138,7 @@ _KINKS: dict[Primitive, Callable[..., Any]] = {
     ELEMENTWISE[np.absolute]: _absolute,
     ELEMENTWISE[np.hypot]: _length,
     ELEMENTWISE[np.remainder]: lambda slope, op, x, y: again(op, x, y) + _wraps(slope, x, y) * y,
+    ELEMENTWISE[np.fmod]: _truncated_remainder,
     ELEMENTWISE[np.heaviside]: lambda slope, op, x, y: np.heaviside(_nudged(x, slope), y),
     ELEMENTWISE[np.copysign]: lambda slope, op, x, y: (
         _absolute(slope, op, x) * np.copysign(1.0, _nudged(y, slope))

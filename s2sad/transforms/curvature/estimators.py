@@ -132,7 +132,9 @@ class Estimator:
             graph = propagate(self.graph, self.inputs, scheme)
             del graph.results[: len(self.inputs)]
             graph.params.append(Value(INT, "sample"))
-        return Unit(optimize(_Unmarking().region(graph)), self.noise and self.noise.generator, self.cases)
+        return Unit(
+            optimize(_Unmarking().region(graph)), self.noise.generator if self.noise else None, self.cases
+        )
 
     def products(self) -> Block:
         """A direction, which is noise or the unit vector with the number of the sample, and H times it."""

@@ -75,7 +75,7 @@ class Summing:
         if len(pairs) < len(ops) or (len(ops) == 2 and sum(fixed) != 1):
             return None
         left, right = (
-            math.prod(side[1:], start=side[0]) if same else _of_samples(side)  # type: ignore[call-overload]
+            math.prod(side[1:], start=side[0]) if same else _of_samples(side)
             for side, same in zip(sides, fixed, strict=True)
         )
         return total(Axis.CASES, left, right) if self.over_cases else outer(left, right)

@@ -130,7 +130,7 @@ def _real_parts(values: Sequence[Value]) -> list[Value]:
 def unit_like(model: Value, index: Value) -> Value:
     """The direction that is 1 at this flat index, or 0 everywhere if the index lies outside."""
     if model.rank == 0:
-        return cast_like(np.equal(index, 0) * 1.0, model)
+        return cast_like(apply(np.equal, index, 0) * 1.0, model)
     flags = apply(np.equal, call(np.arange, size(model)), index)
     return cast_like(reshape(flags * 1.0, shape_of(model)), model)
 

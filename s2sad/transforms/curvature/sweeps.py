@@ -23,7 +23,7 @@ from s2sad.rules.fourier import FOURIER
 from s2sad.rules.indexing import ACCUMULATE, WRITE
 from s2sad.rules.joining import ASSEMBLE, CONCATENATE
 from s2sad.rules.linalg import SOLVE, inv
-from s2sad.rules.products import GENERAL, MATMUL
+from s2sad.rules.products import GENERAL, MATMUL, outer
 from s2sad.rules.shapes import Adjoints, linear
 from s2sad.transforms import modes
 from s2sad.transforms.activity import active
@@ -178,8 +178,8 @@ class _Noisy(_Sweep):
             return super().apply_rule(op, copy)
         k = 0 if op.operands[0] in self.dots else 1
         bar, factor = copy.operands[k], copy.operands[1 - k]
-        regular = np.isfinite(factor) if op.primitive is TIMES else np.abs(factor) > 0
-        dot = apply(np.where, regular | np.not_equal(bar, 0), self.dots[op.operands[k]], 0.0)
+        regular = apply(np.isfinite, factor) if op.primitive is TIMES else abs(factor) > 0
+        dot = apply(np.where, regular | apply(np.not_equal, bar, 0), self.dots[op.operands[k]], 0.0)
         self.bind(op.result, conform((times if op.primitive is TIMES else over)(dot, factor), copy.result))
 
 
@@ -194,14 +194,16 @@ class _Squared(_Sweep):
         if any(value.number.kind == "c" for value in numbers):
             raise NotStatic('method="becker-lecun" on complex numbers', op.place)
         dot: Value | None
-        if op.primitive in (MULTIPLY, TIMES, MATMUL, GENERAL):
+        if op.primitive in (MULTIPLY, TIMES) and (vectors := as_outer(op)):
+            dot = outer(*(self.dots[v] if v in self.dots else _square(self.get(v)) for v in vectors))
+        elif op.primitive in (MULTIPLY, TIMES, MATMUL, GENERAL):
             factors = zip(copy.operands[:2], dots, strict=False)
             dot = again(copy, *(_square(x) if d is None else d for x, d in factors))
         elif op.primitive.elementwise:
             terms = (self.twice(copy, k, dot) for k, dot in enumerate(dots) if dot is not None)
             dot = functools.reduce(plus, terms)
         elif op.primitive is SOLVE:
-            dot = np.square(inv(copy.operands[0])) @ dots[1]
+            dot = _square(inv(copy.operands[0])) @ dots[1]
         elif op.primitive.memory is Memory.UPDATE and op.attrs.get("subtract"):
             array, value = (self.dot(operand) for operand in op.operands[:2])
             dot = again(dataclasses.replace(copy, attrs=copy.attrs | {"subtract": False}), array, value)

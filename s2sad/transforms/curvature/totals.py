@@ -15,20 +15,22 @@ from s2sad.errors import NotStatic
 from s2sad.ir import types
 from s2sad.ir.builder import Copier, add_op, as_value, building, emit
 from s2sad.ir.control import LOOP
-from s2sad.ir.graph import Block, Op, Primitive, Value
+from s2sad.ir.graph import Block, Op, Primitive, Value, apply
 from s2sad.ir.types import INT
 from s2sad.optimize import optimize
 from s2sad.rules.constants import call
 from s2sad.rules.indexing import accumulate, read, write
 from s2sad.rules.products import outer
-from s2sad.rules.shapes import filled, shape, size_of, transpose, zero_like
+from s2sad.rules.shapes import filled, shape, size, size_of, transpose, zero_like
 from s2sad.transforms.batching import Batching
 from s2sad.transforms.lifting import dependents
 from s2sad.transforms.noise import NOISE
 from s2sad.transforms.tangent import conform, derivative_type
 
-ENTRIES = 2**20
-"""About how many numbers the arrays of one chunk may hold."""
+ENTRIES = 2**17
+"""About how many numbers the arrays of one chunk may hold, so that they stay in the cache."""
+_WITH_LOOPS = 8
+"""Each trip of a loop has a price for each chunk, so there the chunks are this much longer."""
 
 
 Count = Callable[[Sequence[Value]], Any]
@@ -116,12 +118,12 @@ class Unit:
         ]
 
 
-def _chunk(arrays: Sequence[Sequence[Any]], name: str) -> Value:
-    """How many times arrays with these axes fit into `ENTRIES`."""
-    numbers = itertools.count()
+def _chunk(room: Any, arrays: Sequence[Sequence[Any]], name: str) -> Value:
+    """How many times arrays with these axes fit into `room`."""
+    numbers = itertools.count(1)
     terms = [" * ".join(f"_{next(numbers)}" for _ in sizes) for sizes in arrays]
-    source = f"{ENTRIES} // ({' + '.join([*terms, '1'])}) + 1"
-    return emit(_COUNT, INT, *itertools.chain(*arrays), source=source).named(name)
+    source = f"_0 // ({' + '.join([*terms, '1'])}) + 1"
+    return emit(_COUNT, INT, room, *itertools.chain(*arrays), source=source).named(name)
 
 
 class _Vectorising(Batching):
@@ -148,7 +150,7 @@ class _Vectorising(Batching):
     def summed(self, *operands: Value) -> Value:
         if len(operands) == 2 and self.marked.issuperset(operands):
             return transpose(self.get(operands[0])) @ self.get(operands[1])
-        sums = [np.sum(self.get(v), axis=0) if v in self.marked else self.get(v) for v in operands]
+        sums = [apply(np.sum, self.get(v), 0) if v in self.marked else self.get(v) for v in operands]
         if self.marked.isdisjoint(operands):
             sums[0] = sums[0] * self.count
         return sums[0] if len(sums) == 1 else outer(*sums)
@@ -217,12 +219,14 @@ def repeated(
         if span.count is not None:
             with contextlib.suppress(NotStatic):
                 body, span.chunk = body.vectorised(axis), ENTRIES
-    if cases.chunk is not None:
-        cases.chunk = _chunk(unit.sizes(by_case, arguments), "cases_at_once")
+    room = ENTRIES * (_WITH_LOOPS if any(op.primitive is LOOP for op in unit.graph.walk()) else 1)
+    if cases.chunk is not None:  # Each chunk adds to all the sums, so it may as well be as large as they are.
+        sums = [size(arguments[k]) for k in models if k not in unit.cases and arguments[k].rank]
+        cases.chunk = _chunk(sum(sums, room), unit.sizes(by_case, arguments), "cases_at_once")
     if draws.chunk is not None:
         together = [_smaller(cases.chunk, cases.count)] if cases.chunk is not None else []
         arrays = [together + sizes for sizes in unit.sizes(by_sample & by_case, arguments)]
-        draws.chunk = _chunk(arrays + unit.sizes(by_sample - by_case, arguments), "samples_at_once")
+        draws.chunk = _chunk(room, arrays + unit.sizes(by_sample - by_case, arguments), "samples_at_once")
     graph = optimize(body.graph)
 
     def of_case(case: Any) -> list[Value]:
