@@ -12,8 +12,9 @@ from s2sad.ir.control import IF, LOOP, POP, PUSH, STATEMENT, TURN
 from s2sad.ir.graph import Block, Op, Primitive, Value
 from s2sad.jit.bundle import with_helpers
 from s2sad.jit.kernels import Kernel
-from s2sad.jit.partition import FACTORISATIONS, Partition, is_cubic
+from s2sad.jit.partition import FACTORISATIONS, Partition, is_cubic, is_over_chunks
 from s2sad.optimize.dead import remove_dead
+from s2sad.transforms.noise import GENERATOR, NOISE
 
 _SMALL_FACTORISATION, _SMALL_PRODUCT = 400, 96
 """Up to these sizes of its arguments, a derivative runs faster as one kernel than with calls of NumPy."""
@@ -79,8 +80,9 @@ def lower(graph: Block, name: str) -> Lowered:
 
 
 def _is_effect(op: Op) -> bool:
-    quiet = op.primitive in (PUSH, POP, TURN) or (op.primitive is STATEMENT and op.attrs["raises"])
-    return op.primitive.effect and not quiet
+    """Noise stays in Python, and does not count: it may be drawn again after a kernel has failed."""
+    raises = op.primitive is STATEMENT and op.attrs["raises"]
+    return op.primitive.effect and not raises and op.primitive not in (PUSH, POP, TURN, GENERATOR, NOISE)
 
 
 def _is_visible(op: Op) -> bool:
@@ -99,8 +101,11 @@ def _split(block: Block, small: bool, kernels: dict[Op, Kernel], left: Left) -> 
             value.op = op
     kernels.update(partition.kernels)
     for op, (place, cause) in partition.host.items():
-        if any(inner.primitive is LOOP for inner in Block([], [op]).walk()):
-            left.append((place or op.place, cause))
+        inside = {inner.primitive for inner in Block([], [op]).walk()}
+        if is_over_chunks(op):
+            _split(op.regions[0], small, kernels, left)
+        elif LOOP in inside:
+            left.append((place or op.place, "compiled code draws no noise" if NOISE in inside else cause))
 
 
 def _sizes(graph: Block) -> list[Value]:

@@ -48,6 +48,12 @@ def is_cubic(op: Op) -> bool:
     return op.primitive is products.GENERAL or op.primitive in FACTORISATIONS
 
 
+def is_over_chunks(op: Op) -> bool:
+    """Whether `op` is a loop of a few long trips, which stays in Python while its body is compiled."""
+    chunks = op.primitive is LOOP and op.attrs.get("chunks", False)
+    return chunks and not any(isinstance(value.type, types.Tape) for value in op.regions[0].free())
+
+
 def _is_view(op: Op) -> bool:
     if op.primitive is shapes.UNBROADCAST and op.operands[0].rank != op.result.rank:
         return False
@@ -77,7 +83,7 @@ class Partition:
         """The operations that stay in Python, with the place and the cause."""
         taped = self._taped()
         for op in graph.ops:
-            if op.primitive is TURN:
+            if op.primitive is TURN or is_over_chunks(op):
                 self.host[op] = None, ""
             elif is_cubic(op) and not small and (op not in taped or op.primitive in FACTORISATIONS):
                 self.host[op] = None, ""

@@ -192,7 +192,13 @@ class _Span:
             for whole, part, stack in zip(carried, body(index), stacked, strict=True):
                 block.results.append(write(whole, [(index,)], part) if stack else _added(whole, part))
         step = 1 if self.chunk is None else self.chunk
-        return add_op(LOOP, [0, self.count, step, *firsts], [v.twin() for v in carried], [block]).results
+        return add_op(
+            LOOP,
+            [0, self.count, step, *firsts],
+            [v.twin() for v in carried],
+            [block],
+            chunks=self.chunk is not None,
+        ).results
 
 
 def _added(whole: Value, part: Value) -> Value:
