@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-SCRIPT = Path(__file__).resolve().parent.parent / "tools" / "list_functions.py"
+SCRIPT = Path(__file__).resolve().parent.parent / "docs" / "list_functions.py"
 
 
 def test_the_list_of_functions_is_current():

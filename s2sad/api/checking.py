@@ -98,7 +98,7 @@ def _hold(claim: Claim, probe: Probe, rtol: float) -> None:
 
 
 def _nth(names: Any, k: int) -> str:
-    return next(itertools.islice(names, k, None))
+    return str(next(itertools.islice(names, k, None)))
 
 
 def _variable_name(probe: Probe, k: int) -> str:

@@ -11,7 +11,7 @@ import scipy
 from s2sad import registry
 from s2sad.activity.hooks import STAND_INS
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "functions.md"
+PAGE = Path(__file__).resolve().with_name("functions.md")
 MODULES = """
 builtins math cmath statistics numpy numpy.linalg numpy.fft numpy.random numpy.lib.stride_tricks
 numpy.polynomial.polynomial numpy.polynomial.chebyshev numpy.polynomial.legendre numpy.polynomial.laguerre
@@ -25,7 +25,7 @@ VERSIONS = "Python {}.{}, NumPy {} and SciPy {}".format(
 INTRODUCTION = f"""\
 # Library functions
 
-These functions have rules of their own. `python tools/list_functions.py` wrote the lists, with
+These functions have rules of their own. `python docs/list_functions.py` wrote the lists, with
 {VERSIONS}.
 
 - **A function that is not listed may still work.** One that is written in Python is differentiated through
@@ -89,4 +89,4 @@ if __name__ == "__main__":
     elif VERSIONS not in PAGE.read_text():
         print("other versions")
     elif PAGE.read_text() != page():
-        sys.exit("docs/functions.md is out of date. Run: python tools/list_functions.py")
+        sys.exit("docs/functions.md is out of date. Run: python docs/list_functions.py")
