@@ -153,3 +153,10 @@ def test_wrong_usage(call):
     with pytest.raises(s2sad.DifferentiationError) as caught:
         call()
     assert isinstance(caught.value, ValueError)
+
+
+def test_differences_at_an_active_value_are_refused():
+    slope = finite_difference(math.sin)
+    with pytest.raises(s2sad.DifferentiationError, match="finite differences of sin"):
+        s2sad.grad(slope)(1.0)
+    assert s2sad.grad(lambda x: x * slope(0.0))(1.0) == pytest.approx(1.0)

@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from s2sad.activity.refusals import refuse
 from s2sad.api.targets import Target, Wrt, locate, name_of, resolve, signature_of
 from s2sad.api.transforms import choice
+from s2sad.dynamic import running
+from s2sad.dynamic.native import is_free
 from s2sad.errors import InterfaceError
 from s2sad.runtime import own
 from s2sad.trees import as_variable, children, is_real, leaves, map_leaves
@@ -128,6 +131,11 @@ def finite_difference(
     count = len(resolve(f, wrt))
 
     def differences(*args: Any, **kwargs: Any) -> Any:
+        if running() and not is_free(f, *args, *kwargs.values()):
+            refuse(
+                f"The finite differences of {name_of(f)} meet an active value, and have no derivative.",
+                "Use jacobian here, or take the differences last, as in finite_difference(grad(f)).",
+            )
         probe = Probe(f, wrt, args, kwargs)
         matrix = _quotients(probe, scheme, step)
 

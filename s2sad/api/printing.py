@@ -6,13 +6,14 @@ import dataclasses
 import keyword
 import sys
 import textwrap
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from s2sad.api.derivative import Derivative
 from s2sad.api.portable import is_literal, portable
-from s2sad.api.programs import Program, module_text
+from s2sad.api.programs import Program, module_text, renamed_source
 from s2sad.api.translation import translate
 from s2sad.backend.expressions import literal, names_in
 from s2sad.backend.functions import Function, docstring_lines
@@ -21,6 +22,7 @@ from s2sad.backend.modules import with_imports
 from s2sad.errors import DifferentiationError, InterfaceError, NotStatic
 from s2sad.frontend.inputs import Inputs
 from s2sad.ir.graph import Block
+from s2sad.ir.types import Dim
 from s2sad.rules.spelling import dtype_name
 
 _UNUSUAL = "(ArithmeticError, AssertionError, LookupError, MemoryError, ValueError)"
@@ -35,14 +37,19 @@ def source(df: Derivative, /, *example_args: Any, **example_kwargs: Any) -> str:
     """
     if not isinstance(df, Derivative):
         raise InterfaceError(f"source takes a derivative, such as grad(f), not {df!r:.60}.")
+    inputs = Inputs(by_shape=df._jit)
     try:
         if example_args or example_kwargs:
-            program = _for_examples(df, example_args, example_kwargs)
+            program = _for_examples(df, inputs, example_args, example_kwargs)
         else:
             program = portable(df, {}, typed=df._jit, strict=False)
     except NotStatic as error:
         return _linked_text(df, error)
-    program, kernels = _lowered(program) if df._jit else (program, "")
+    kernels = ""
+    if df._jit:
+        program, kernels = _lowered(program)
+        main = program.functions[0]
+        main.prologue = [*_shape_checks(inputs, program), *main.prologue]
     return with_imports(_preamble(program) + module_text(program)) + kernels
 
 
@@ -70,12 +77,28 @@ def with_kernels(plain: Function, program: Program, lowered: Block) -> list[Func
     return [dataclasses.replace(plain, prologue=[*plain.prologue, *attempt]), fast]
 
 
-def _for_examples(df: Derivative, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Program:
+def _for_examples(df: Derivative, inputs: Inputs, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Program:
     try:
         df.__signature__.bind(*args, **kwargs)
     except TypeError as error:
         raise InterfaceError(f"The examples do not fit {df.__name__}{df.__signature__}: {error}.") from None
-    return translate(df, Inputs(by_shape=df._jit), args, kwargs)
+    return translate(df, inputs, args, kwargs)
+
+
+def _shape_checks(inputs: Inputs, program: Program) -> Iterator[str]:
+    """Compiled code counts on short and on equal axes, and a module has no guard that would look at them."""
+    sizes: dict[Dim, str] = {}
+    for each in inputs.inputs.values():
+        if not each.source or not each.value.mutable:
+            continue
+        array = renamed_source(each.source, program.parameters)
+        tests = [f"{array}.ndim != {each.value.rank}"]
+        for axis, dim in enumerate(each.value.sizes):
+            size = f"{array}.shape[{axis}]"
+            if (wanted := dim if isinstance(dim, int) else sizes.setdefault(dim, size)) != size:
+                tests.append(f"{size} != {wanted}")
+        message = f"this derivative was written for {array} of a shape like {each.example.shape}"
+        yield from (f"if {' or '.join(tests)}:", f"    raise ValueError({message!r})")
 
 
 def _preamble(program: Program) -> str:

@@ -24,6 +24,7 @@ from s2sad.ir.graph import Block, Value
 from s2sad.ir.names import suggest
 from s2sad.ir.types import Tape
 from s2sad.optimize import optimize
+from s2sad.optimize.mismatches import check_dead_products
 from s2sad.rules.shapes import DETACH
 from s2sad.rules.spelling import MODULES, holes
 from s2sad.transforms.split import split
@@ -122,6 +123,7 @@ class Assembler:
         known = [inputs.inputs[value] for value in graph.free() if value not in seeds]
         graph.params = [each.value for each in known] + seeds
         drop_marks(graph)
+        check_dead_products(graph)
         return self.around(optimize(graph), tree, known)
 
     def around(self, whole: Block, tree: Any, known: list[Input]) -> Program:
@@ -150,7 +152,7 @@ class Assembler:
         sources, keywords = [], []
         for each, param in zip(known, graph.params, strict=True):
             sources.append(
-                _renamed(each.source, renamed) or (self.unique(param.name) if param in used else "None")
+                renamed_source(each.source, renamed) or (self.unique(param.name) if param in used else "None")
             )
             if not each.source and param in used:
                 self.captured[sources[-1]] = each.example
@@ -163,7 +165,7 @@ class Assembler:
         main.prologue = [
             line
             for source, value in inputs.assumed.items()
-            for line in _check(_renamed(source, renamed), value)
+            for line in _check(renamed_source(source, renamed), value)
         ]
         if self.reader.ignored:
             options = ", ".join(f'{name}="ignore"' for name in sorted(self.reader.ignored))
@@ -229,9 +231,9 @@ class _Source(str):
         return str(self)
 
 
-def _renamed(source: str, names: dict[str, str]) -> str:
+def renamed_source(source: str, names: dict[str, str]) -> str:
     if source.startswith("np.array("):
-        return f"np.array({_renamed(source[9:], names)}"
+        return f"np.array({renamed_source(source[9:], names)}"
     root = re.split(r"[\[.)]", source)[0]
     return names.get(root, root) + source[len(root) :]
 

@@ -139,7 +139,7 @@ def construct(reader: Reader, kind: Any, args: Args, kwargs: dict[str, Any]) -> 
         and hasattr(kind, "_fields")
         and kind.__new__.__module__.startswith("namedtuple_")
     ):
-        fields = _fields(reader, inspect.signature(kind), args, kwargs)
+        fields = _fields(reader, kind, "__new__", args, kwargs)
         return tuple.__new__(kind, fields.values())
     if (
         kind.__new__ is not object.__new__
@@ -154,7 +154,7 @@ def construct(reader: Reader, kind: Any, args: Args, kwargs: dict[str, Any]) -> 
         if kind.__init__ is not object.__init__ or args or kwargs:
             reader.apply(objects.class_attribute(reader, instance, "__init__"), args, kwargs)
         return instance
-    fields = _fields(reader, inspect.signature(kind), args, kwargs)
+    fields = _fields(reader, kind, "__init__", args, kwargs)
     hooked = kind.__setattr__ is not object.__setattr__ and not kind.__dataclass_params__.frozen
     if list(fields) != [field.name for field in dataclasses.fields(kind)] or hooked:
         raise NotStatic(f"an instance of {kind.__name__}")
@@ -164,9 +164,11 @@ def construct(reader: Reader, kind: Any, args: Args, kwargs: dict[str, Any]) -> 
     return instance
 
 
-def _fields(
-    reader: Reader, signature: inspect.Signature, args: Args, kwargs: dict[str, Any]
-) -> dict[str, Any]:
+def _fields(reader: Reader, kind: type, method: str, args: Args, kwargs: dict[str, Any]) -> dict[str, Any]:
+    """What a generated constructor stores."""
+    constructor, signature = objects.require_member(reader, kind, method), inspect.signature(kind)
+    current = reader.inputs.constant(constructor.__defaults__)
+    reader.inputs.require(f"{reader.inputs.constant(constructor)}.__defaults__ is {current}")
     try:
         given = signature.bind(*args, **kwargs).arguments
     except TypeError as error:

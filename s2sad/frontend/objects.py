@@ -105,6 +105,14 @@ def plain(reader: Reader, thing: Any) -> Any:
     return thing
 
 
+def require_member(reader: Reader, kind: type, name: str) -> Any:
+    """What a class has under `name`, if anything. The guard checks that it stays."""
+    member = getattr(kind, name, None)
+    owner, known = reader.inputs.constant(kind), reader.inputs.constant(member)
+    reader.inputs.require(f"getattr({owner}, {name!r}, None) is {known}")
+    return member
+
+
 def class_attribute(reader: Reader, instance: Any, name: str, default: Any = None) -> Any:
     """What the class of `instance` gives for `name`: a bound method, a property's value or a constant."""
     kind = kind_of(instance)
@@ -184,6 +192,8 @@ def set_attribute(reader: Reader, whole: Any, name: str, value: Any) -> None:
         or not stored
     ):
         raise NotStatic(f"a write to an attribute of {describe(whole)}")
+    require_member(reader, kind, "__setattr__")
+    require_member(reader, kind, name)
     reader.state.write(whole.cell, reader.state.content(whole) | {name: value})
 
 

@@ -9,6 +9,10 @@ from s2sad.ir.graph import Block, Op, Value
 
 
 def remove_dead(graph: Block) -> None:
+    _sweep(graph, live_parts(graph))
+
+
+def live_parts(graph: Block) -> set[Value | Op]:
     needs: dict[Value | Op, list[Value | Op]] = defaultdict(list)
     pending: list[Value | Op] = list(graph.results)
 
@@ -35,7 +39,7 @@ def remove_dead(graph: Block) -> None:
             if needed not in live:
                 live.add(needed)
                 pending.append(needed)
-    _sweep(graph, live)
+    return live
 
 
 def _sweep(block: Block, live: set[Value | Op]) -> None:

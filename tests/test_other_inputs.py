@@ -1,0 +1,71 @@
+"""Derivatives that meet other shapes and classes than those that they were made for."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import s2sad
+
+
+def inner(x, y):
+    return x @ y
+
+
+def image_total(x, matrix):
+    return np.sum(matrix @ x)
+
+
+@pytest.mark.parametrize("jit", [False, True])
+@pytest.mark.parametrize(("f", "rows"), [(inner, ()), (image_total, (2,))])
+def test_a_product_that_is_left_out_still_has_to_fit(f, rows, jit):
+    gradient = s2sad.grad(f, jit=jit)
+    np.testing.assert_allclose(gradient(np.ones(5), np.ones((*rows, 5))), np.full(5, np.prod(rows)))
+    for size in (1, 3, 6):
+        with pytest.raises(ValueError):
+            gradient(np.ones(5), np.ones((*rows, size)))
+
+
+def misfit(x, y):
+    return np.mean((x - y) ** 2)
+
+
+def test_a_compiled_module_refuses_shapes_that_it_was_not_written_for():
+    scope = {}
+    exec(s2sad.source(s2sad.grad(misfit, jit=True), np.ones((6, 2)), np.ones((6, 2))), scope)
+    gradient = scope["misfit_grad"]
+    np.testing.assert_allclose(gradient(np.ones((5, 2)), np.zeros((5, 2))), np.full((5, 2), 0.2))
+    for first, second in [((6, 3), (6, 3)), ((1, 2), (6, 2)), ((6,), (6,))]:
+        with pytest.raises(ValueError, match="of a shape like"):
+            gradient(np.ones(first), np.ones(second))
+
+
+def test_a_constructor_that_is_replaced():
+    @dataclasses.dataclass
+    class Spring:
+        length: float
+        stiffness: float = 2.0
+
+    def squared(self, length):
+        self.length, self.stiffness = length, length
+
+    gradient = s2sad.grad(lambda x: Spring(x).length * Spring(x).stiffness)
+    assert gradient(5.0) == 2.0
+    Spring.__init__.__defaults__ = (3.0,)
+    assert gradient(5.0) == 3.0
+    Spring.__init__ = squared
+    assert gradient(5.0) == 10.0
+
+
+def test_an_attribute_that_becomes_a_property():
+    class Holder:
+        def __init__(self, value):
+            self.value = value
+
+    def store(self, value):
+        self.twice = 2 * value
+
+    gradient = s2sad.grad(lambda x: Holder(x).value)
+    assert gradient(1.0) == 1.0
+    Holder.value = property(lambda self: self.twice, store)
+    assert gradient(1.0) == 2.0
