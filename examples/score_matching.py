@@ -35,20 +35,18 @@ def slopes(patches, model):
 
 
 def whitened_patches(side, count, rng):
-    """The patches, and the principal axes that they are expressed in."""
     images = np.mean(load_sample_images().images, axis=-1)
     windows = np.lib.stride_tricks.sliding_window_view(images, (side, side), axis=(1, 2))
     patches = windows[tuple(rng.integers(n, size=count) for n in windows.shape[:3])].reshape(count, -1)
     patches = patches - patches.mean(axis=1, keepdims=True)
     variances, axes = np.linalg.eigh(np.cov(patches.T))
-    whitening = axes[:, 1:] / np.sqrt(variances[1:])
-    return patches @ whitening, axes[:, 1:]
+    return patches @ axes[:, 1:] / np.sqrt(variances[1:])
 
 
 def experiment(quick, jit):
-    side, count, epochs = (3, 500, 4) if quick else (8, 5000, 20)
+    side, count, epochs = (3, 500, 4) if quick else (8, 3000, 12)
     rng = np.random.default_rng(0)
-    patches, axes = whitened_patches(side, count, rng)
+    patches = whitened_patches(side, count, rng)
     size = patches.shape[1]
     start = rng.normal(0, size**-0.5, (size, size)), 0.7 * np.eye(size) + 0.01, np.ones(size)
     exact = objective_with(s2sad.hessian_diagonal(energy, batch=0))
@@ -75,28 +73,19 @@ def experiment(quick, jit):
     print(
         f"CP estimates the last as {np.mean(draws[-1]):.2f}, and one draw scatters by {np.std(draws[-1]):.2f}"
     )
-    return {
-        "curves": curves,
-        "draws": np.array(draws),
-        "filters": (axes @ model[0]).T.reshape(-1, side, side),
-    }
+    return {"curves": curves, "draws": np.array(draws)}
 
 
 def plot(results):
-    figure, (left, right) = panels(2)
+    figure, axes = panels(1)
     for name, curve in results["curves"].items():
-        left.plot(curve, label=name)
+        axes.plot(curve, label=name)
     draws = results["draws"]
-    left.errorbar(
+    axes.errorbar(
         range(len(draws)), draws.mean(axis=1), draws.std(axis=1), fmt="k.", label="as CP estimates it"
     )
-    left.set(xlabel="epoch", ylabel="score matching objective")
-    left.legend()
-    filters = results["filters"] / np.abs(results["filters"]).max(axis=(1, 2), keepdims=True)
-    side = filters.shape[1]
-    tiles = np.pad(filters, ((0, side * side - len(filters)), (0, 1), (0, 1)), constant_values=np.nan)
-    right.imshow(np.block([list(row) for row in np.split(tiles, side)]), cmap="gray")
-    right.set(title="filters learned with CP", xticks=[], yticks=[])
+    axes.set(xlabel="epoch", ylabel="score matching objective")
+    axes.legend()
     return figure
 
 

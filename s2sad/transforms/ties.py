@@ -123,6 +123,18 @@ def _extreme(slope: Slope, op: Op, x: Any) -> Any:
     return again(op, apply(np.where, behind, worst, x))
 
 
+def _heaviside(slope: Slope, op: Op, x: Any, y: Any) -> Any:
+    return np.heaviside(_nudged(x, slope), y)
+
+
+def _copysign(slope: Slope, op: Op, x: Value, y: Value) -> Any:
+    return _absolute(slope, op, x) * np.copysign(1.0, _nudged(y, slope))
+
+
+def _remainder(slope: Slope, op: Op, x: Value, y: Value) -> Any:
+    return again(op, x, y) + _wraps(slope, x, y) * y
+
+
 def _truncated_remainder(slope: Slope, op: Op, x: Value, y: Value) -> Any:
     rest = again(op, x, y)
     whole = apply(np.rint, (x - rest) / y)
@@ -137,12 +149,10 @@ _KINKS: dict[Primitive, Callable[..., Any]] = {
     ELEMENTWISE[np.fmin]: _choice(operator.le, 1),
     ELEMENTWISE[np.absolute]: _absolute,
     ELEMENTWISE[np.hypot]: _length,
-    ELEMENTWISE[np.remainder]: lambda slope, op, x, y: again(op, x, y) + _wraps(slope, x, y) * y,
+    ELEMENTWISE[np.remainder]: _remainder,
     ELEMENTWISE[np.fmod]: _truncated_remainder,
-    ELEMENTWISE[np.heaviside]: lambda slope, op, x, y: np.heaviside(_nudged(x, slope), y),
-    ELEMENTWISE[np.copysign]: lambda slope, op, x, y: (
-        _absolute(slope, op, x) * np.copysign(1.0, _nudged(y, slope))
-    ),
+    ELEMENTWISE[np.heaviside]: _heaviside,
+    ELEMENTWISE[np.copysign]: _copysign,
     NORM: _length,
     MAX: _extreme,
     MIN: _extreme,
