@@ -9,7 +9,7 @@ from s2sad.ir.control import IF, LOOP, TAPE, carried
 from s2sad.ir.graph import Block, Const, Memory, Op, Origin, Value, use_counts
 from s2sad.ir.types import Form
 from s2sad.optimize.algebra import rewrite
-from s2sad.rules.shapes import FILLED, cast
+from s2sad.rules.shapes import CAST, FILLED, cast
 
 
 def _key(value: Value) -> object:
@@ -47,6 +47,8 @@ class Simplifier(Copier):
         operands = [self.get(operand) for operand in op.operands]
         key = (op.primitive, op.result.type, *map(_key, operands), repr(op.attrs))
         simpler = self.available.get(key)
+        if op.primitive is CAST and operands[0].made_by(CAST) and operands[0].type == op.result.type:
+            simpler = operands[0]
         if simpler is None and op.origin is not Origin.USER:
             simpler = rewrite(op, operands, [self.uses[operand] == 1 for operand in op.operands])
         self.replace(op.result, self.copy(op).result if simpler is None else simpler)
