@@ -1,4 +1,4 @@
-"""How the time to make a gradient grows with the length of the function: `python benchmarks/transform_time.py`."""
+"""How the time to make a gradient grows with the length of the function."""
 
 import importlib.util
 import os

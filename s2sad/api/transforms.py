@@ -75,7 +75,10 @@ def jvp(f: Function, wrt: Wrt = 0, *, jit: bool = False) -> Derivative:
 
 @transform
 def vjp(f: Function, wrt: Wrt = 0, *, jit: bool = False, checkpoint: bool = False) -> Derivative:
-    """Reverse mode. It returns `(value, pullback)`; `pullback(cotangent)` gives the gradient, any number of times."""
+    """Reverse mode. It returns `(value, pullback)`.
+
+    `pullback(cotangent)` gives the gradient, as often as it is called.
+    """
     return Vjp(f, wrt, jit, checkpoint=bool(checkpoint))
 
 

@@ -9,11 +9,11 @@ from s2sad.backend.buffers import add_copies
 from s2sad.backend.expressions import is_hole, names_in
 from s2sad.backend.layout import laid_out
 from s2sad.backend.polish import polish
-from s2sad.optimize.dead import remove_dead
 from s2sad.backend.statements import INDENT, Writer, globals_of
 from s2sad.ir.builder import Copier
 from s2sad.ir.graph import Block
 from s2sad.ir.names import suggest
+from s2sad.optimize.dead import remove_dead
 
 
 @dataclasses.dataclass

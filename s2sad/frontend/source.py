@@ -151,9 +151,13 @@ def _locate(code: CodeType) -> tuple[Definition, str]:
 
 
 def _typed(name: str) -> Iterator[list[str]]:
-    """Texts that code from another process, `%%time`, `python -c` or the prompt may have, the likeliest first."""
+    """The possible texts of code from another process, `%%time`, `python -c` or the prompt, best first."""
     yield from (io.StringIO(text).readlines() for text in reversed(_received))
-    if name.startswith("<timed") and "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
+    if (
+        name.startswith("<timed")
+        and "IPython" in sys.modules
+        and (shell := sys.modules["IPython"].get_ipython())
+    ):
         for cell in reversed(shell.history_manager.input_hist_raw):
             if cell.lstrip().startswith("%%time"):
                 yield shell.transform_cell(cell.lstrip().partition("\n")[2]).splitlines(True)

@@ -8,9 +8,9 @@ place on the way out, so no pass between them has to reason about memory.
 from __future__ import annotations
 
 import dataclasses
-from collections import Counter
 import enum
 import operator
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 

@@ -33,7 +33,12 @@ def suggest(value: Value) -> str:
     kind = op.primitive.name
     named = [operand.name for operand in op.operands if not isinstance(operand, Const)]
     first = named[0] if named else ""
-    if not first and len(op.operands) == 1 and (inner := op.operands[0].op) and inner.primitive.name == "negative":
+    if (
+        not first
+        and len(op.operands) == 1
+        and (inner := op.operands[0].op)
+        and inner.primitive.name == "negative"
+    ):
         first = inner.operands[0].name
     if op.primitive.elementwise and value.number.kind in "bi":
         return "condition" if value.number.kind == "b" else "index"

@@ -145,7 +145,7 @@ def resolution(values: Any) -> Any:
     return 50 * np.finfo(values.dtype).eps * np.max(np.abs(values), axis=-1, keepdims=True, initial=0)
 
 
-def eigenpairs(a: Any, uplo: str, distinct: bool) -> Any:
+def eigenpairs(a: Any, uplo: Any, distinct: bool) -> Any:
     """The eigenvalues of a symmetric matrix in a row, above its eigenvectors."""
     w, v = np.linalg.eigh(a, uplo)
     if distinct and np.any(np.diff(w) <= resolution(w)):

@@ -44,7 +44,9 @@ def _steps_arrays(loop: Op) -> bool:
 def _can_repeat(loop: Op) -> bool:
     tapes = any(isinstance(value.type, types.Tape) for region in loop.regions for value in region.free())
     draws = any(op.primitive in (DRAW, NOISE) for region in loop.regions for op in region.walk())
-    return not (tapes or draws) and not loop.attrs.get("reverse") and not any(map(has_effects, loop.regions[1:]))
+    return (
+        not (tapes or draws) and not loop.attrs.get("reverse") and not any(map(has_effects, loop.regions[1:]))
+    )
 
 
 def _like(first: Value, param: Value) -> Value:

@@ -82,7 +82,7 @@ def newton(p):
         if abs(step) < 1e-14:
             break
     else:
-        raise TooCold("no root after {} steps".format(50))
+        raise TooCold("no root after {} steps".format(50))  # noqa: UP032
     return x
 
 
