@@ -3,6 +3,7 @@
 import copy
 import functools
 import itertools
+import os
 import runpy
 import warnings
 
@@ -19,6 +20,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 FAMILIES = families()
 CASES = [pytest.param(case, id=f"{name}-{case.name}") for name, cases in FAMILIES.items() for case in cases]
+# These families hold the primitives that Numba is given. The others are mostly made of those, and slow to
+# compile, so every third of their cases is compiled unless S2SAD_TEST_ALL=1.
+PRIMITIVES = ("core-", "elementwise-", "special-")
+EVERY = 1 if os.environ.get("S2SAD_TEST_ALL") == "1" else 3
+COMPILED = [param for k, param in enumerate(CASES) if param.id.startswith(PRIMITIVES) or k % EVERY == 0]
 
 
 class Trial:
@@ -145,7 +151,7 @@ def test_second_order(case, tier, write):
         trial.agree(mode, flatten(trial.point, product), truth)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", COMPILED)
 def test_compiled(case, write, monkeypatch):
     """One at a time: the time that Numba takes grows faster than the size of a function."""
     pytest.importorskip("numba")
