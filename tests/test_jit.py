@@ -277,3 +277,9 @@ def test_the_source_stands_alone(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "ruff", "check", "--isolated", "kernels.py"], cwd=tmp_path, check=True
     )
+
+
+def test_without_numba_the_error_says_how_to_install_it():
+    script = "import sys, numpy, s2sad; sys.modules['numba'] = None; s2sad.grad(numpy.sin, jit=True)(1.0)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert "pip install 's2sad[jit]'" in done.stderr

@@ -1,6 +1,10 @@
 """The Numba back end: turns stretches of a graph into fused loops over raw memory.
 
-    partition -> kernels (arrays, indexing, products, control...) -> inlining -> fusion -> printing -> bundle
+    partition   which operations go into which kernel
+    kernels     each becomes `statements` over `terms`, by the rules in arrays, indexing, control and so on
+    inlining    takes back the buffers and copies that do not matter
+    fusion      joins loops, and shapes them for vectors and the cache
+    printing    writes the Python that Numba reads; `bundle` adds the helpers from `support`
 
 A kernel is pure, and raises at anything unusual: an index out of range, shapes that it did not expect, an
 error that Python would report. Its caller then runs the plain derivative, which does what NumPy does.

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from s2sad.backend.liveness import Liveness, Point
+from s2sad.ir.control import POP, PUSH
 from s2sad.ir.graph import Block, Const, Op, Primitive, Value
 from s2sad.ir.names import suggest
 from s2sad.ir.types import DType, Form, Number, Opaque, Shape
@@ -64,6 +65,11 @@ class Context(Emitter):
         super().__init__(entry)
         self.graph = graph
         self.live = Liveness(graph)
+        self.moves: dict[Value, list[Op]] = defaultdict(list)
+        """The pushes and pops of each tape."""
+        for op in graph.walk():
+            if op.primitive in (PUSH, POP):
+                self.moves[op.operands[0]].append(op)
         self.point: Point = graph, -1
         self.values: dict[Value, Lowered] = {}
         self.holders: dict[Buffer, list[Value]] = defaultdict(list)

@@ -1,4 +1,4 @@
-"""Lowers blocks, with their branches, loops and tapes.
+"""Lowers blocks, with their branches and loops.
 
 An array that a loop carries, or that a branch yields, has one buffer. Each trip or side copies its value
 there, unless it wrote to that buffer in place.
@@ -13,8 +13,7 @@ from s2sad.ir import control, types
 from s2sad.ir.graph import Block, Op, Value, is_const
 from s2sad.ir.names import suggest
 from s2sad.jit.arrays import elementwise
-from s2sad.jit.context import RULES, Context, Lowered, Tape, check_type, dtype_of, lowers
-from s2sad.jit.emitter import LONGEST_AXIS
+from s2sad.jit.context import RULES, Context, Lowered, check_type, dtype_of, lowers
 from s2sad.jit.indexing import count_steps
 from s2sad.jit.statements import Allocate, Branch, Call, Loop
 from s2sad.jit.terms import (
@@ -26,13 +25,10 @@ from s2sad.jit.terms import (
     Array,
     Buffer,
     Load,
-    Role,
     Size,
     Term,
     Unsupported,
     convert,
-    dtype_text,
-    product,
 )
 
 _FOREVER = 2**62
@@ -107,11 +103,7 @@ def _resizable(cx: Context, base: Buffer, shape: Sequence[Size], axes: tuple[int
     for axis in axes:
         variable = Load(cx.declare(f"{base.name or 'size'}_n{axis}", I64))
         variable.buffer.depth = depth
-        sizes[axis], cx.ranges[variable], cx.magnitudes[variable] = (
-            Size.of(variable),
-            (ZERO, None),
-            LONGEST_AXIS,
-        )
+        sizes[axis] = cx.as_length(variable)
     return _Place(Array.of(cx.alias(base, sizes) if axes else base), axes)
 
 
@@ -277,93 +269,3 @@ def _statement(cx: Context, op: Op) -> None:
     if not op.attrs["raises"]:
         raise Unsupported("compiled code does not print")
     cx.add(Call("_require(False)", (), guards=True))
-
-
-# Tapes
-
-
-@lowers(control.TAPE)
-def _tape(cx: Context, op: Op) -> Lowered:
-    buffer = cx.declare(op.result.name or "tape", I64, role=Role.TAPE)
-    cx.add(Allocate(buffer))
-    return Tape(buffer, crosses=op.result in cx.graph.results)
-
-
-def _tape_of(cx: Context, op: Op) -> tuple[Tape, Value]:
-    """The tape, and a value with the type of its elements."""
-    tape, kind = cx.get(op.operands[0]), op.operands[0].type
-    assert isinstance(tape, Tape) and isinstance(kind, types.Tape)
-    element = Value(kind.element)
-    check_type(element)
-    return tape, element
-
-
-def _slot(cx: Context, verb: str, tape: Tape, name: str, dtype: types.DType, shape: Sequence[Size]) -> Array:
-    slot = cx.declare(name, dtype, shape, Role.SLOT)
-    slot.base = tape.buffer
-    template = f"{{0}} = _{verb}_array({{1}}, {dtype_text(dtype)}, {{2}})"
-    cx.add(Call(template, (slot, tape.buffer, product(shape)), (slot, tape.buffer)))
-    return Array.of(slot)
-
-
-def _touching(cx: Context, primitive: object, op: Op, block: Block) -> list[Op]:
-    return [o for o in block.walk() if o.primitive is primitive and o.operands[0] is op.operands[0]]
-
-
-@lowers(control.PUSH)
-def _push(cx: Context, op: Op) -> None:
-    (tape, element), value = _tape_of(cx, op), op.operands[1]
-    if isinstance(element.type, types.Shape):
-        shape = cx.sizes(value)
-    else:
-        array = cx.array(value).converted(dtype_of(element))
-        shape = array.shape
-    alone = not shape or len(_touching(cx, control.PUSH, op, cx.graph)) == 1
-    if tape.sizes is None:
-        fixed = alone and not tape.crosses
-        tape.sizes = [size if fixed and cx.depth_of(size) <= tape.buffer.depth else None for size in shape]
-        for k, dim in enumerate(element.sizes):
-            tape.sizes[k] = Size.of(dim) if isinstance(dim, int) else tape.sizes[k]
-    scalars: list[Term] = [size for size, known in zip(shape, tape.sizes, strict=True) if known is None]
-    if isinstance(element.type, types.Number) and not shape:
-        scalars.append(array.entry)
-    elif isinstance(element.type, types.Number):
-        slot = _slot(cx, "push", tape, suggest(value), array.dtype, shape)
-        cx.assign(slot, array)
-        # Later readers take the slot, so that the value is computed straight onto the tape.
-        fresh = value.op is not None and value.op.primitive.elementwise and value.op in cx.point[0].ops
-        if alone and fresh and value not in cx.point[0].results and array == cx.values[value]:
-            cx.values[value] = slot
-    for scalar in scalars:
-        cx.add(Call("_push({0}, {1})", (tape.buffer, scalar), (tape.buffer,)))
-
-
-def _pop_scalar(cx: Context, tape: Tape, name: str, dtype: types.DType) -> Load:
-    variable = cx.declare(name, dtype)
-    cx.add(
-        Call(f"{{0}} = _pop({{1}}, {dtype_text(dtype)})", (variable, tape.buffer), (variable, tape.buffer))
-    )
-    return Load(variable)
-
-
-@lowers(control.POP)
-def _pop(cx: Context, op: Op) -> Lowered:
-    (tape, element), name = _tape_of(cx, op), suggest(op.result)
-    if tape.sizes is None:
-        tape.sizes = [Size.of(dim) if isinstance(dim, int) else None for dim in element.sizes]
-    sizes = list(tape.sizes)
-    for k in reversed(range(len(sizes))):
-        if sizes[k] is None:
-            variable = _pop_scalar(cx, tape, "size", I64)
-            sizes[k], cx.ranges[variable], cx.magnitudes[variable] = (
-                Size.of(variable),
-                (ZERO, None),
-                LONGEST_AXIS,
-            )
-    shape = tuple(ONE if size is None else size for size in sizes)
-    if isinstance(element.type, types.Shape):
-        return shape
-    if not shape:
-        return Array((), _pop_scalar(cx, tape, name, dtype_of(element)))
-    slot = _slot(cx, "pop", tape, name, dtype_of(element), shape)
-    return cx.compute(slot, name) if _touching(cx, control.PUSH, op, cx.point[0]) else slot

@@ -161,6 +161,11 @@ class Emitter:
             self.ranges[variable] = Size.of(least), None
         return Size.of(variable)
 
+    def as_length(self, variable: Load) -> Size:
+        """A variable that is known to hold the length of an axis."""
+        self.ranges[variable], self.magnitudes[variable] = (ZERO, None), LONGEST_AXIS
+        return Size.of(variable)
+
     def magnitude(self, size: Size) -> int:
         """A bound on the absolute value."""
         return sum(

@@ -10,7 +10,7 @@ from s2sad.ir import types
 from s2sad.ir.graph import Block, Value
 from s2sad.ir.names import suggest
 from s2sad.ir.types import Form
-from s2sad.jit import calls, factors, fusion, inlining  # noqa: F401  (the first two add their rules)
+from s2sad.jit import calls, factors, fusion, inlining, tapes  # noqa: F401  (some only add rules)
 from s2sad.jit.context import Context, Lowered, Tape, check_type, dtype_of
 from s2sad.jit.control import Restart, lower_block
 from s2sad.jit.emitter import LONGEST_AXIS, Entry

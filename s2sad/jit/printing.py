@@ -5,8 +5,10 @@ from __future__ import annotations
 import ast
 import collections
 import keyword
+import operator
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from s2sad.jit.statements import (
     Allocate,
@@ -46,11 +48,39 @@ TABLE = "table"
 _RESERVED = {*"np math abs min max len range float int complex carray l I O".split(), TABLE, *keyword.kwlist}
 _HEAVY = 16
 """From this cost of a trip on, the last entries of a row go faster as a partial vector than one by one."""
+_RELATIONS: dict[type[ast.cmpop], Callable[[Any, Any], bool]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+
+
+class _Comparisons(ast.NodeTransformer):
+    """Inlining can leave a comparison of two literals, or of a variable with itself."""
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        left, right, holds = node.left, node.comparators[0], _RELATIONS[type(node.ops[0])]
+        if isinstance(left, ast.Constant) and isinstance(right, ast.Constant):
+            return ast.Constant(holds(left.value, right.value))
+        if not isinstance(left, ast.Name) or ast.dump(left) != ast.dump(right):
+            return node
+        text = (
+            f"not np.isnan({left.id})"
+            if holds(0, 0)
+            else f"np.isnan({left.id})"
+            if holds is operator.ne
+            else "False"
+        )
+        return ast.parse(text, mode="eval").body
 
 
 def tidy(line: str) -> str:
-    """`line` without the brackets that it does not need."""
-    return ast.unparse(ast.parse(line))
+    """`line` without the brackets and the comparisons that it does not need."""
+    return ast.unparse(_Comparisons().visit(ast.parse(line)))
 
 
 class Printer:
@@ -229,8 +259,9 @@ class _Loops:
             self.after[level].append(tidy(f"{self.place(target, level)} = {total}"))
         place = self.totals.get(target) or self.place(target, self.rank)
         text = combine.format(place, text) if combine else text
-        line = _assignment(place, text) if self.printer.is_read(target.buffer) else tidy(text)
-        self.before[self.rank].append(line)
+        self.before[self.rank].append(
+            _assignment(place if self.printer.is_read(target.buffer) else "_", text)
+        )
         for term in [term for term in self.named if self.level(term) == self.rank]:
             if target.buffer.storage in sources(term):
                 del self.named[term]
@@ -258,7 +289,7 @@ class _Loops:
 
 
 def _assignment(place: str, text: str) -> str:
-    place, tree = tidy(place), ast.parse(text, mode="eval").body
+    place, tree = tidy(place), ast.parse(tidy(text), mode="eval").body
     if (
         isinstance(tree, ast.BinOp)
         and isinstance(tree.op, (ast.Add, ast.Sub))

@@ -186,6 +186,7 @@ def large_products(x, w):
 def integer_arithmetic(x, seed):
     total = 0.0
     for i in range(20, -7, -3):
+        total *= (seed == seed) + (total != total)
         seed = (1103515245 * seed + 12345) % 2**31
         total += x[(seed >> 8) % len(x)] * x[i // 4] * (-1) ** abs(i) * math.sin(i % -5)
     return total
