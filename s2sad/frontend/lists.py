@@ -20,7 +20,7 @@ from s2sad.ir.types import Form, Number
 from s2sad.rules import shapes
 from s2sad.rules.indexing import read, write
 from s2sad.rules.joining import as_array, concatenate
-from s2sad.rules.shapes import filled, size_of
+from s2sad.rules.shapes import cast, filled, size_of
 
 
 def row_type(reader: Reader, item: Any) -> Number:
@@ -31,6 +31,10 @@ def row_type(reader: Reader, item: Any) -> Number:
     if number.dtype is None or number.form is Form.ANY or (number.mutable and not number.rank):
         raise NotStatic("a list of items whose type is known only at run time")
     return number
+
+
+def _is_python_integer(number: Number) -> bool:
+    return number.form in (Form.PYTHON, Form.SCALAR) and number.dtype in (types.INT.dtype, types.BOOL.dtype)
 
 
 def _size(reader: Reader, dim: types.Dim) -> Any:
@@ -49,7 +53,7 @@ def convert(reader: Reader, cell: Cell, model: Number, room: Any = 0) -> Rows:
     assert isinstance(model.dims, tuple)
     length = reader.call(operator.add, room, len(items)) if items else room
     buffer = filled("zeros", (length, *(_size(reader, dim) for dim in model.dims)), model.dtype)
-    rows = Rows(buffer.named(cell.name or "rows"), len(items), None)
+    rows = Rows(buffer.named(cell.name or "rows"), len(items), None, _is_python_integer(model))
     for position, item in enumerate(items):
         rows = rows._replace(buffer=write(rows.buffer, [(position,)], _row(reader, cell, rows, item)))
     reader.state.set(cell, rows)
@@ -74,6 +78,13 @@ def _row(reader: Reader, cell: Cell, rows: Rows, item: Any) -> Value:
     whole = isinstance(value, Const) and type(value.value) is int and buffer.number.dtype == types.F64
     if number.dims != buffer.sizes[1:] or (number.dtype != buffer.number.dtype and not whole):
         raise NotStatic("a list whose items differ in type or shape")
+    # An int of NumPy's may come out as one of Python's, which differs only where the first would overflow.
+    if (
+        not whole
+        and _is_python_integer(number) is not rows.python
+        and (number.kind, rows.python) != ("i", True)
+    ):
+        raise NotStatic("a list of both Python's and NumPy's ints or flags")
     if isinstance(item, Ref):  # the list holds the array itself, and would see later writes to it
         cell.share(item.cell.kin())
     return value
@@ -95,7 +106,8 @@ def append(reader: Reader, cell: Cell, item: Any) -> None:
         raise NotStatic("a list that grows by more on some trips than on the first")
     buffer = _with_room(rows) if rows.budget is None else rows.buffer
     count = reader.call(operator.add, rows.count, 1)
-    _store(reader, cell, Rows(write(buffer, [(rows.count,)], value), count, rows.budget and rows.budget - 1))
+    buffer, budget = write(buffer, [(rows.count,)], value), rows.budget and rows.budget - 1
+    _store(reader, cell, Rows(buffer, count, budget, rows.python))
 
 
 def _with_room(rows: Rows) -> Value:
@@ -117,7 +129,7 @@ def repeated(reader: Reader, item: Any, count: Any) -> Rows:
         raise NotStatic("a list that holds one array many times")
     count = reader.call(max, count, 0)
     buffer = filled("zeros", count, number.dtype)
-    return Rows(buffer if item == 0 else write(buffer, [], item), count, None)
+    return Rows(buffer if item == 0 else write(buffer, [], item), count, None, _is_python_integer(number))
 
 
 def _position(rows: Rows, index: Any) -> list[tuple[Any, ...]]:
@@ -129,7 +141,10 @@ def _position(rows: Rows, index: Any) -> list[tuple[Any, ...]]:
 
 def get(reader: Reader, cell: Cell, index: Any) -> Value | Ref:
     rows = as_rows(reader, cell)
-    item = reader.state.hold(read(rows.buffer, _position(rows, index)))
+    row = read(rows.buffer, _position(rows, index))
+    if isinstance(rows.python, Value):
+        raise NotStatic("a list of Python's ints or flags on one path, and of others on another")
+    item = reader.state.hold(cast(row, row.number.dtype, Form.PYTHON) if rows.python else row)
     if isinstance(item, Ref):
         item.cell.share(cell.kin())
     return item
@@ -143,9 +158,12 @@ def put(reader: Reader, cell: Cell, index: Any, item: Any) -> None:
 
 def look_up(reader: Reader, items: Sequence[Any], index: Any) -> Value:
     """An entry of a table of numbers that cannot change."""
-    if not items or len({(n.dtype, n.mutable) for n in (row_type(reader, item) for item in items)}) > 1:
+    numbers = [row_type(reader, item) for item in items]
+    if len({(n.dtype, n.mutable, _is_python_integer(n)) for n in numbers}) != 1:
         raise NotStatic("the index of this container is known only at run time")
     table = as_array(reader.lowered(tuple(items)))
     if table.rank != 1 or as_value(index).number.kind not in "iu" or as_value(index).mutable:
         raise NotStatic("the index of this container is known only at run time")
-    return read(table.named("table", False), [(index,)])
+    entry = read(table.named("table", False), [(index,)])
+    python = _is_python_integer(numbers[0]) or all(number.form is Form.PYTHON for number in numbers)
+    return cast(entry, entry.number.dtype, Form.PYTHON) if python else entry

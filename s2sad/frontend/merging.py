@@ -120,7 +120,8 @@ class Merger:
     def item_type(self, lists: list[tuple[Any, ...]], values: list[Any]) -> Number | None:
         longest = max(lists, key=lambda items: (isinstance(items, Rows), len(items)))
         if isinstance(longest, Rows):
-            return types.computed(longest.buffer.number.dtype, longest.buffer.sizes[1:])
+            row = types.computed(longest.buffer.number.dtype, longest.buffer.sizes[1:])
+            return dataclasses.replace(row, form=Form.PYTHON) if longest.python is True else row
         item = longest[-1]
         if isinstance(item, Ref):
             content = self.values(item.cell)[next(k for k, value in enumerate(values) if value is longest)]

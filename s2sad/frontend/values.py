@@ -93,6 +93,8 @@ class Rows(NamedTuple):
     count: Any
     budget: Any
     """How many more appends this trip of a loop has room for; None where an append has to make room."""
+    python: Any = False
+    """The items are ints or flags of Python's, which have another arithmetic than NumPy's."""
 
     @property
     def path(self) -> list[tuple[Any, ...]]:
