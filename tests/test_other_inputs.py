@@ -1,6 +1,7 @@
 """Derivatives that meet other shapes and classes than those that they were made for."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -69,3 +70,48 @@ def test_an_attribute_that_becomes_a_property():
     assert gradient(1.0) == 1.0
     Holder.value = property(lambda self: self.twice, store)
     assert gradient(1.0) == 2.0
+
+
+class Labelled(NamedTuple):
+    mass: float
+    speed: float
+
+    def __getitem__(self, name):
+        return getattr(self, name)
+
+
+def test_a_named_tuple_with_its_own_subscripts():
+    assert s2sad.grad(lambda v: Labelled(3.0, v).mass * Labelled(3.0, v)["speed"])(2.0) == 3.0
+    assert s2sad.grad(lambda v, body: v * body.speed * body["mass"])(2.0, Labelled(3.0, 5.0)) == 15.0
+    assert s2sad.grad(lambda body: body.speed * body["mass"])(Labelled(3.0, 5.0)) == (5.0, 3.0)
+
+
+class Squared:
+    def __get__(self, instance, owner):
+        return 1.0 if instance is None else instance.square
+
+    def __set__(self, instance, value):
+        instance.square = value * value
+
+
+@dataclasses.dataclass
+class Plate:
+    area: Squared = Squared()
+
+
+def test_a_field_that_is_a_descriptor():
+    assert s2sad.grad(lambda side: Plate(side).area)(3.0) == 6.0
+
+
+def last_state_thrice(x):
+    state = np.ones(1)
+
+    def step():
+        state[:] = state * x
+        return state
+
+    return sum([step() for _ in range(3)])[0]
+
+
+def test_a_list_is_complete_before_it_is_summed():
+    assert s2sad.value_and_grad(last_state_thrice)(2.0) == (24.0, 36.0)

@@ -17,7 +17,7 @@ from s2sad.frontend.assignments import bind
 from s2sad.frontend.control import run_function
 from s2sad.frontend.reader import Reader, callee, syntax
 from s2sad.frontend.scopes import Closure, Frame, local_names, tree_of
-from s2sad.frontend.values import Bound, Box, Outside
+from s2sad.frontend.values import Bound, Box, Outside, is_plain_named_tuple
 
 Args = tuple[Any, ...]
 _DEEPEST = 30
@@ -134,11 +134,7 @@ def _call_object(reader: Reader, value: Outside | Box, args: Args, kwargs: dict[
 
 def construct(reader: Reader, kind: Any, args: Args, kwargs: dict[str, Any]) -> Any:
     """An instance of a plain class, a dataclass or a named tuple."""
-    if (
-        issubclass(kind, tuple)
-        and hasattr(kind, "_fields")
-        and kind.__new__.__module__.startswith("namedtuple_")
-    ):
+    if is_plain_named_tuple(kind) and kind.__new__.__module__.startswith("namedtuple_"):
         fields = _fields(reader, kind, "__new__", args, kwargs)
         return tuple.__new__(kind, fields.values())
     if (
@@ -156,6 +152,7 @@ def construct(reader: Reader, kind: Any, args: Args, kwargs: dict[str, Any]) -> 
         return instance
     fields = _fields(reader, kind, "__init__", args, kwargs)
     hooked = kind.__setattr__ is not object.__setattr__ and not kind.__dataclass_params__.frozen
+    hooked = hooked or not all(objects.is_stored_as_given(kind, name) for name in fields)
     if list(fields) != [field.name for field in dataclasses.fields(kind)] or hooked:
         raise NotStatic(f"an instance of {kind.__name__}")
     instance = reader.state.box(kind, fields)

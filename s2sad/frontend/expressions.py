@@ -18,7 +18,7 @@ from s2sad.frontend.iteration import items_of, iterated, loop_over, numbers_of, 
 from s2sad.frontend.reader import Reader, is_constant, syntax
 from s2sad.frontend.regions import branch, condition, negation, truth
 from s2sad.frontend.state import readable
-from s2sad.frontend.values import Box, Cell, Span
+from s2sad.frontend.values import Box, Cell, Ref, Span
 from s2sad.ir.graph import Value
 
 _MOST_UNROLLED = 8
@@ -236,7 +236,10 @@ def _summed(reader: Reader, node: Any, start: Any) -> Any:
 
     def add() -> None:
         total = readable(reader.state.get(key))
-        reader.state.set(key, reader.call(operator.add, total, reader.read(node.elt)))
+        term = reader.read(node.elt)
+        if isinstance(node, gast.ListComp) and isinstance(term, (Ref, Box)):
+            reader.state.snapshot(term)  # Python adds it only once the list is complete
+        reader.state.set(key, reader.call(operator.add, total, term))
 
     _comprehend(reader, node, add, rolled=True)
     total = readable(reader.state.get(key))

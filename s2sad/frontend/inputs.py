@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from s2sad.errors import NotStatic
-from s2sad.frontend.values import Bound, Cell, Outside, Ref, same_kind
+from s2sad.frontend.values import Bound, Cell, Outside, Ref, is_plain_named_tuple, same_kind
 from s2sad.ir import types
 from s2sad.ir.graph import Value
 from s2sad.ir.types import Number
@@ -178,7 +178,7 @@ class Inputs:
             return thing
         if number is not None and (not number.mutable or thing.dtype.isnative):
             return self.parameter(outside, self.array_type(outside) if number.mutable else number)
-        if kind is tuple or (isinstance(thing, tuple) and hasattr(kind, "_fields")):
+        if kind is tuple or is_plain_named_tuple(kind):
             names = getattr(kind, "_fields", ())
             items = [
                 self.attribute(outside, names[k]) if names else self.item(outside, k)

@@ -181,15 +181,19 @@ def _is_stored(thing: Any, name: str) -> bool:
     return name in getattr(thing, "__dict__", ()) and not inspect.isdatadescriptor(declared)
 
 
+def is_stored_as_given(kind: type, name: str) -> bool:
+    """Whether no descriptor of the user's takes over a write to the attribute."""
+    declared = inspect.getattr_static(kind, name, None)
+    return isinstance(declared, types.MemberDescriptorType) or not inspect.isdatadescriptor(declared)
+
+
 def set_attribute(reader: Reader, whole: Any, name: str, value: Any) -> None:
     kind = kind_of(whole)
-    declared = inspect.getattr_static(kind, name, None)
-    stored = isinstance(declared, types.MemberDescriptorType) or not inspect.isdatadescriptor(declared)
     if (
         not isinstance(whole, Box)
         or kind in (list, dict)
         or kind.__setattr__ is not object.__setattr__
-        or not stored
+        or not is_stored_as_given(kind, name)
     ):
         raise NotStatic(f"a write to an attribute of {describe(whole)}")
     require_member(reader, kind, "__setattr__")

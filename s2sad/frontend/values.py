@@ -158,6 +158,16 @@ class Diverges(Exception):
 UNBOUND = Poison("a variable is read that may have no value")
 
 
+def is_plain_named_tuple(kind: type) -> bool:
+    """Whether its instances give their items as any tuple does, so that one can hold abstract values."""
+    if not issubclass(kind, tuple) or not hasattr(kind, "_fields"):
+        return False
+    protocol = ("__getitem__", "__iter__", "__len__", "__bool__", "__contains__", "__getattribute__")
+    return all(getattr(kind, name, None) is getattr(tuple, name, None) for name in protocol) and all(
+        sum(field in vars(base) for base in kind.__mro__[:-2]) == 1 for field in kind._fields
+    )
+
+
 def same_kind(model: tuple[Any, ...], items: Any) -> tuple[Any, ...]:
     """A tuple or named tuple like `model`."""
     return tuple.__new__(type(model), items)
