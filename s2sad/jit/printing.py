@@ -59,7 +59,15 @@ _RELATIONS: dict[type[ast.cmpop], Callable[[Any, Any], bool]] = {
 
 
 class _Comparisons(ast.NodeTransformer):
-    """Inlining can leave a comparison of two literals, or of a variable with itself."""
+    """Inlining can leave a double negation, or a comparison of two literals or of a variable with itself."""
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        self.generic_visit(node)
+        inner = node.operand if isinstance(node.op, ast.Not) else None
+        if isinstance(inner, ast.Compare) and isinstance(inner.ops[0], (ast.Eq, ast.NotEq)):
+            opposite = ast.NotEq() if isinstance(inner.ops[0], ast.Eq) else ast.Eq()
+            return ast.Compare(inner.left, [opposite], inner.comparators)
+        return inner.operand if isinstance(inner, ast.UnaryOp) and isinstance(inner.op, ast.Not) else node
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         self.generic_visit(node)
