@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from s2sad.ir.graph import Op
+from s2sad.ir.graph import Op, Origin
 from s2sad.ir.names import suggest
 from s2sad.jit.arithmetic import operate
 from s2sad.jit.context import Context, Lowered, Sizes, dtype_of, lowers
@@ -38,6 +38,7 @@ _POLYNOMIAL: dict[str, Any] = {
     "multiply": operator.mul,
     "negative": lambda size: size * -1,
 }
+_BY_RECIPROCAL = {"divide": "{0} * {1}", "over": "_where({0} == 0.0, 0.0, {0} * {1})"}
 _LARGEST_ANGLE = 1e9
 """Up to here, `_sine` reduces an angle exactly."""
 
@@ -50,11 +51,27 @@ def elementwise(cx: Context, op: Op) -> Array:
         if cx.magnitude(size) < 2**63:
             return Array((), size)
     shape = cx.broadcast(*(array.shape for array in arrays))
+    if name in ("sin", "cos") and shape and arrays[0].dtype.kind != "c":
+        _refuse_any(cx, arrays[0], f"abs({{0}}) > {_LARGEST_ANGLE}")
+    if name in _BY_RECIPROCAL and _divides_repeatedly(op, arrays, shape):
+        _refuse_any(cx, arrays[1], "({0} != 0.0) & (abs({0}) < 1e-308)")
+        reciprocal = cx.compute(Array(arrays[1].shape, Apply("1.0 / {0}", (arrays[1].entry,), F64, 12)))
+        factors = tuple(cx.stretch(array, shape).entry for array in (arrays[0], reciprocal))
+        return cx.compute(Array(shape, Apply(_BY_RECIPROCAL[name], factors, F64, 2)), op.result.name)
     entries = [cx.stretch(array, shape).entry for array in arrays]
-    if name in ("sin", "cos") and shape and entries[0].dtype.kind != "c":
-        far = Array(shape, Apply(f"abs({{0}}) > {_LARGEST_ANGLE}", (entries[0],), FLAG))
-        cx.add(Call("_require(not {0})", (cx.reduce(far, range(len(shape)), "too_far").entry,)))
     return cx.compute(Array(shape, operate(op, entries)), op.result.name)
+
+
+def _divides_repeatedly(op: Op, arrays: list[Array], shape: Sizes) -> bool:
+    """Whether a derivative divides by each entry many times. The user's own quotients keep their rounding."""
+    repeats = sum(size != 1 for size in arrays[1].shape) < sum(size != 1 for size in shape)
+    return repeats and op.origin is not Origin.USER and all(array.dtype == F64 for array in arrays)
+
+
+def _refuse_any(cx: Context, array: Array, condition: str) -> None:
+    """A check that leaves the loop over the entries free of branches."""
+    flags = Array(array.shape, Apply(condition, (array.entry,), FLAG))
+    cx.add(Call("_require(not {0})", (cx.reduce(flags, range(len(array.shape)), "unusual").entry,)))
 
 
 # Shapes

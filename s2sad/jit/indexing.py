@@ -10,6 +10,7 @@ from s2sad.jit.context import Context, Lowered, dtype_of, lowers
 from s2sad.jit.emitter import LONGEST_AXIS, adding
 from s2sad.jit.statements import Store
 from s2sad.jit.terms import (
+    F64,
     I64,
     ONE,
     ZERO,
@@ -186,11 +187,34 @@ def _read(cx: Context, op: Op) -> Lowered:
     return (cx.compute if op.primitive is GATHER else cx.snapshot)(part, suggest(op.result))
 
 
+def _into_zeros(cx: Context, op: Op, array: Array, value: Array) -> Array | None:
+    """The first slice that is added to a vector of zeros is stored, and only the rest is cleared."""
+    zero = literal(0, F64)
+    if array.entry != zero or len(array.shape) != 1 or op.attrs["path"] != ((Item.SLICE,),):
+        return None
+    start, step, count = _slice(cx, path_of(op)[0][0], array.shape[0])
+    if step != 1 or not cx.is_nonnegative(array.shape[0] - start - count):
+        return None
+    whole = Array.of(cx.allocate(suggest(op.result), F64, array.shape))
+    value = value.converted(F64)
+    value = Array(value.shape, Apply("0.0 - {0}", (value.entry,), F64)) if op.attrs.get("subtract") else value
+    blank, stop = Array((), zero), start + count
+    for first, length, source in (
+        (ZERO, start, blank),
+        (stop, array.shape[0] - stop, blank),
+        (start, count, value),
+    ):
+        cx.assign(Array((length,), whole.at(first + counters([length])[0])), source)
+    return whole
+
+
 @lowers(WRITE, ACCUMULATE)
 def _update(cx: Context, op: Op) -> Lowered:
     array, value = (cx.array(operand) for operand in op.operands[:2])
     dtype = dtype_of(op.result)
     value = cx.snapshot(value)
+    if (written := _into_zeros(cx, op, array, value)) is not None:
+        return written
     if cx.spare(array) is None:
         array = cx.compute(array, suggest(op.result))
     combine = "{0} - {1}" if op.attrs.get("subtract") else adding(dtype)
