@@ -115,3 +115,12 @@ def last_state_thrice(x):
 
 def test_a_list_is_complete_before_it_is_summed():
     assert s2sad.value_and_grad(last_state_thrice)(2.0) == (24.0, 36.0)
+
+
+def test_a_rule_that_takes_no_direction_is_named():
+    def cube(x):
+        return x**3
+
+    s2sad.jvp_rule(cube)(lambda x: 3 * x**2)
+    with pytest.raises(s2sad.DifferentiationError, match="jvp_rule of cube .* takes no direction"):
+        s2sad.grad(cube)(2.0)

@@ -63,6 +63,9 @@ def by_custom_rule(rule: Rule, otherwise: Function, /, *args: Any, **kwargs: Any
             f"{name_of(function)} has a vjp_rule alone, which does not serve forward mode.",
             "Use reverse mode, or give it a rule with s2sad.jvp_rule, which serves both modes.",
         )
+    ours = parameters_of(definition)
+    if use is _by_tangent and is_users(definition) and len(ours.positional) == 1 and not ours.more:
+        _refuse_rule(rule, "jvp", "takes no direction", "Each parameter is followed by its direction.")
     call = _arranged(function, definition, 2 if use is _by_tangent else 1, args, kwargs)
     if call.unknown and not written_by_user and (rule.primitive or rule.composite):
         return otherwise(*args, **kwargs)
