@@ -191,6 +191,18 @@ def test_nan_and_infinity_propagate(reruns):
     assert not reruns
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("divisor", [3.0, 0.0, -np.inf, np.nan, 1e-310])
+def test_a_broadcast_divisor(divisor):
+    def scaled(x, scales):
+        return np.sum(1e-10 * np.sin(x) / scales)
+
+    x, scales = normal(5, 6), np.array([divisor, 1, 2, 3, 4, 5])
+    np.testing.assert_allclose(
+        s2sad.grad(scaled, jit=True)(x, scales), 1e-10 * np.cos(x) / scales, rtol=1e-14
+    )
+
+
 def test_huge_angles():
     x = np.array([1e300, 0.5, 3e15, -2e9, 7.0])
     assert s2sad.value_and_grad(weighted, jit=True)(x, np.ones(5))[0] == pytest.approx(

@@ -31,7 +31,6 @@ from s2sad.jit.terms import (
     Unsupported,
     convert,
     counters,
-    evaluate,
     literal,
     loads,
     rewrite,
@@ -112,11 +111,8 @@ class Emitter:
     def nest(self, extents: Sequence[Size], *stores: Store, ordered: bool = False) -> None:
         kept = [axis for axis, extent in enumerate(extents) if extent != 1]
         index = [Size.of(Counter(kept.index(k))) if k in kept else ZERO for k in range(len(extents))]
-        renumbered = []
-        for target, value, combine in stores:
-            target = Load(target.buffer, tuple(Size.of(evaluate(at, index)) for at in target.at))
-            ordered = ordered or (not combine and len(separated_axes(target)) < len(kept))
-            renumbered.append(Store(target, evaluate(value, index), combine).within(len(kept)))
+        renumbered = [store.at(index).within(len(kept)) for store in stores]
+        ordered |= any(not s.combine and len(separated_axes(s.target)) < len(kept) for s in renumbered)
         if ZERO not in extents:
             self.add(Nest(tuple(extents[axis] for axis in kept), renumbered, ordered))
 

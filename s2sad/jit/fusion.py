@@ -34,14 +34,14 @@ from s2sad.jit.terms import (
     Term,
     axes_in,
     counters,
-    evaluate,
     loads,
     product,
     subterms,
 )
 
 _SHORT = 4
-_CACHED_ENTRIES = 8192
+_CACHED_ENTRIES = 3500
+"""About as many as the fastest cache holds."""
 
 
 def _renumber(nest: Nest, extents: Sequence[Size], index: Sequence[Size]) -> None:
@@ -71,12 +71,18 @@ def arrange(nest: Nest) -> None:
     )
 
 
+def _summed(stores: list[Store]) -> Store:
+    """Additions to one entry, as one."""
+    total = functools.reduce(lambda a, b: Apply(ADD, (a, b), a.dtype), (store.value for store in stores))
+    return Store(stores[0].target, total, SUM)
+
+
 def unroll(nest: Nest) -> None:
     """Write out a short axis, so that the vectors run along a long one."""
     short = [k for k, extent in enumerate(nest.extents) if (extent.constant or _SHORT + 1) <= _SHORT]
     if len(short) != 1 or len(nest.extents) == 1 or nest.ordered:
         return
-    (axis,), ((target, value, combine), *others) = short, nest.stores
+    (axis,), ((target, _, combine), *others) = short, nest.stores
     collides = axis in axes_in(target) and axis not in separated_axes(target)
     if others or collides or _runs_on(nest, max(axis - 1, 0)):
         return
@@ -85,11 +91,9 @@ def unroll(nest: Nest) -> None:
     stores = []
     for position in range(nest.extents[axis].constant or 0):
         index[axis] = Size.of(position)
-        place = Load(target.buffer, tuple(Size.of(evaluate(at, index)) for at in target.at))
-        stores.append(Store(place, evaluate(value, index), combine))
+        stores.append(nest.stores[0].at(index))
     if combine == SUM and axis not in axes_in(target):
-        total = functools.reduce(lambda a, b: Apply(ADD, (a, b), a.dtype), (store.value for store in stores))
-        stores = [Store(stores[0].target, total, SUM)]
+        stores = [_summed(stores)]
     nest.extents, nest.stores = extents, [store.within(len(extents)) for store in stores]
 
 
@@ -127,10 +131,26 @@ def share_rows(block: list[Statement], variable: Callable[[str], Buffer]) -> Non
             rest = counters(nest.extents[1:], 1)
             _renumber(nest, [count, *nest.extents[1:]], [first + Size.of(Counter(0)), *rest])
         rows = _define(step, f"max({_CACHED_ENTRIES} // ({{0}} + 1) & -8, 8)", width)
-        body: list[Statement] = [_define(count, "min({0}, {1})", step, length - first), *nests]
+        body: list[Statement] = [_define(count, "min({0}, {1})", step, length - first)]
+        body += [part for nest in nests for part in _four_rows_at_once(nest)]
         return [rows, Loop(loads(first)[0].buffer, (ZERO, length, step), [], None, body)]
 
     regroup(block, rule, merge)
+
+
+def _four_rows_at_once(nest: Nest) -> list[Nest]:
+    """A light sum along rows or columns waits for memory, and this way it loads and stores less."""
+    (target, value, combine), *others = nest.stores
+    light = sum(part.cost for part in subterms(value) if isinstance(part, Apply)) <= 2
+    if others or combine != SUM or not light or len(nest.extents) != 2 or not runs_in_vectors(nest):
+        return [nest]
+    if separated_axes(target) not in ({0}, {1}) or len(axes_in(target)) > 1:
+        return [nest]
+    (rows, length), (row, column) = nest.extents, counters(nest.extents)
+    fours = Size.of(Apply("{0} >> 2", (rows,), I64))
+    stores = [nest.stores[0].at([row * 4 + k, column]) for k in range(4)]
+    _renumber(nest, [rows - fours * 4, length], [row + fours * 4, column])
+    return [Nest((fours, length), stores if 0 in axes_in(target) else [_summed(stores)]), nest]
 
 
 def _define(variable: Size, formula: str, *arguments: Size) -> Nest:

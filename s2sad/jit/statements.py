@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from s2sad.jit.terms import (
@@ -16,6 +16,7 @@ from s2sad.jit.terms import (
     Term,
     axes_in,
     calls_library,
+    evaluate,
     is_checked,
     loads,
     rewrite,
@@ -30,6 +31,11 @@ class Store(NamedTuple):
     value: Term
     combine: str = ""
     """For a reduction, the template that joins the old entry `{0}` and the value `{1}`."""
+
+    def at(self, index: Sequence[Size]) -> Store:
+        """With these indices in place of its counters."""
+        target = Load(self.target.buffer, tuple(Size.of(evaluate(at, index)) for at in self.target.at))
+        return Store(target, evaluate(self.value, index), self.combine)
 
     def within(self, rank: int) -> Store:
         """In a nest of this rank, it is no reduction if each trip has an entry of its own."""

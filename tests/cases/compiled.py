@@ -213,7 +213,17 @@ def stencil(u):
     return np.sum(u[1:] * u[:-1] ** 2)
 
 
-@case(normal(50) / 5, normal(1300, 50))
+@case(normal(50) / 5, normal(1303, 50))
 def row_by_row(w, table):
     scores = np.tanh(table @ w)
     return np.sum(np.log(np.sum(np.exp(table * scores[:, None]), axis=1)) * scores[::-1]) / 100
+
+
+@case(normal(37) / 5, normal(203, 37))
+def regression(w, table):
+    return np.sum(np.log1p(np.exp(table @ w))) + np.sum(np.sin(w[2:-3] - w[5:] ** 2))
+
+
+@case(normal(30))
+def differences(x):
+    return np.sum(np.cos(x[3:-2] * x[:-5])) - np.sum(x[2:-1])
