@@ -187,3 +187,13 @@ def test_a_short_recursion_is_written_out_for_each_size():
     np.testing.assert_allclose(namespace["by_cofactors_grad"](2 * np.eye(3)), 4 * np.eye(3))
     with pytest.raises(ValueError, match="shape"):
         namespace["by_cofactors_grad"](np.eye(4))
+
+
+def test_many_rows_are_gathered_with_repeats_and_from_the_end():
+    def f(table, index):
+        return np.sum(table[index] ** 3)
+
+    table, index = simulations.A, np.tile(np.array([0, -1, 3, 1, 0], np.int8), 30)
+    counts = np.array([[60], [30], [0], [60]])
+    np.testing.assert_allclose(s2sad.grad(f)(table, index), 3 * counts * table**2)
+    np.testing.assert_allclose(s2sad.hvp(f)(table, table, index), 6 * counts * table**2)

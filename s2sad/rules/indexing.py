@@ -121,6 +121,8 @@ def spell_apart(op: Op) -> tuple[str, str]:
 
 
 def _spell_accumulate(op: Op) -> str:
+    if op.attrs["path"] == ((Item.ARRAY,),) and [value.rank for value in op.operands] == [2, 2, 1]:
+        return "add_rows(_0, _2, _1)"
     if has(op, Item.ARRAY):
         return "np.add.at({}, {}, _1)".format(*spell_apart(op))
     return f"{_spell_part(op)} {'-' if op.attrs['subtract'] else '+'}= _1"

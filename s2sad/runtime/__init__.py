@@ -118,6 +118,16 @@ def dot_right(adjoint: Any, a: Any, shape: Any) -> Any:
     return np.moveaxis(shared, 0, max(len(shape) - 2, 0))
 
 
+def add_rows(array: Any, index: Any, rows: Any) -> None:
+    """`np.add.at(array, index, rows)` for a matrix, by way of NumPy's much faster loop for vectors."""
+    width = array.shape[1]
+    if rows.size < 200 or rows.shape != (len(index), width) or not array.flags.c_contiguous:
+        np.add.at(array, index, rows)
+    else:
+        entries = index.astype(np.intp)[:, None] * width + np.arange(width)
+        np.add.at(array.reshape(-1), entries.reshape(-1), rows.reshape(-1))
+
+
 def last_writes(shape: Any, index: Any) -> Any:
     """Which of the writes `a[index] = ...` survive, where the index names an entry more than once."""
     writer = np.empty(shape, np.intp)
