@@ -220,7 +220,7 @@ def test_a_compensated_sum_keeps_its_order(reruns):
         return total
 
     x = np.array([1e17, *[1.0] * 10_000])
-    assert s2sad.value_and_grad(kahan, jit=True)(x)[0] == kahan(x) != sum((x * 0.1).tolist())
+    assert s2sad.value_and_grad(kahan, jit=True)(x)[0] == kahan(x) != np.cumsum(x * 0.1)[-1]
     assert not reruns
 
 
