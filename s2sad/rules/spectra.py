@@ -143,7 +143,7 @@ def general_pairs(a: Any, w: Any, v: Any) -> tuple[Any, Any]:
     shift, mixed = _perturbed(w, _in_eigenbasis(a, v), tied)
     vectors = v @ mixed
     vectors = vectors / _lengths(vectors)
-    if np.iscomplexobj(v):
+    if np.iscomplexobj(v) and v.size:
         largest = np.argmax(np.abs(v) * (np.imag(v) == 0), axis=-2, keepdims=True)
         vectors = vectors / _phase(np.take_along_axis(vectors, largest, -2))
     values = _checked_values(with_value(w, shift), tied)

@@ -58,7 +58,7 @@ CASES = [
     Case(lambda a: (la.eigh(a), la.eigh(a, "U")), STACK),
     Case(lambda a: (each(la.eigh(twisted(a))), each(la.eigh(twisted(a), "U"))), SQUARE),
     Case(lambda a: (la.eigvalsh(a), la.eigvalsh(a, UPLO="U")), STACK),
-    Case(la.eig, numbers(3, 3) + np.diag([1.0, 3.0, 6.0])),
+    Case(lambda a: each(la.eig(a)), numbers(3, 3) + np.diag([1.0, 3.0, 6.0])),
     Case(lambda a: each(la.eig(a)), SPIRAL),
     Case(lambda a: each(la.eig(twisted(a))), STACK),
     Case(lambda a: parts(la.eigvals(a)), np.stack([SPIRAL, SQUARE])),

@@ -124,13 +124,18 @@ def cholesky(a: Any, lower: bool = False, overwrite_a: bool = False, check_finit
     return np.linalg.cholesky(np.atleast_2d(checked(a, check_finite)), upper=not lower)
 
 
+_KEEPS_TRIANGLE = bool(scipy.linalg.cho_factor(np.array([[2.0, 1.0], [1.0, 2.0]]))[0][1, 0])
+"""Before SciPy 1.18, `cho_factor` leaves the other triangle as it was. Since then it holds zeros."""
+
+
 @composite(scipy.linalg.cho_factor)
 def cho_factor(a: Any, lower: bool = False, overwrite_a: bool = False, check_finite: bool = True) -> Any:
-    """LAPACK leaves the other triangle as it was."""
     a = np.atleast_2d(checked(a, check_finite))
-    rest = np.triu(a, 1) if lower else np.tril(a, -1)
+    factor = np.linalg.cholesky(a, upper=not lower)
+    if _KEEPS_TRIANGLE:
+        factor = factor + (np.triu(a, 1) if lower else np.tril(a, -1))
     flag = np.full(a.shape[:-2], lower) if a.ndim > 2 else lower
-    return np.linalg.cholesky(a, upper=not lower) + rest, flag
+    return factor, flag
 
 
 @composite(scipy.linalg.cho_solve)
