@@ -6,12 +6,15 @@ import ast
 import functools
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import astor
 import numpy as np
-from astor.op_util import Precedence
+
+with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # it looks for `ast.Num`
+    import astor
+    from astor.op_util import Precedence
 
 _HOLE = re.compile(r"_\d+")
 
