@@ -53,7 +53,7 @@ def judge(text, jit=False, second=False):
     f = load(text)
     try:
         value, truth = f(*split(POINT)), smooth_slope(lambda z: f(*split(z)))
-    except (OverflowError, RuntimeWarning):
+    except (IndexError, OverflowError, RuntimeWarning):  # the program itself fails
         return None
     if truth is None:
         return None
